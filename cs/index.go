@@ -1,0 +1,126 @@
+package cs
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"time"
+
+	"forwarderd/internal/critbit"
+	"forwarderd/internal/hashindex"
+	"forwarderd/ndn"
+)
+
+// anyTime is a time at which every packet is fresh.
+const anyTime = time.Duration(-1)
+
+// index finds entries by exact name through a hash table, and by prefix through
+// an ordered tree.
+//
+// Twins are packets with one name and different digests. A producer can make
+// any number, so they stay out of the hash table, where they would all collide,
+// and the tree holds them under their full names. No other packet's digest is
+// computed unless an Interest asks for it.
+type index struct {
+	store   *Store
+	exact   hashindex.Index
+	ordered *critbit.Tree
+	// twins counts twins by the hash of their name, to spare most misses the tree.
+	twins [1024]uint32
+
+	fullName, sought []byte // scratch
+}
+
+func (x *index) init(s *Store) { x.store, x.ordered = s, critbit.New(x) }
+
+func (x *index) twinCount(hash uint64) *uint32 { return &x.twins[hash%uint64(len(x.twins))] }
+
+// appendFullName leaves the name open for any digest if given none.
+func appendFullName(b []byte, name ndn.Name, digest []byte) []byte {
+	return append(append(append(b, name...), byte(ndn.ImplicitDigest), sha256.Size), digest...)
+}
+
+func (x *index) digestOf(e *entry) [sha256.Size]byte {
+	return sha256.Sum256(x.store.packets.Bytes(e.wire))
+}
+
+// Key implements critbit.Items.
+func (x *index) Key(id ID) []byte {
+	e := x.store.entries.At(id)
+	if !e.hasTwins {
+		return x.store.nameOf(e)
+	}
+	digest := x.digestOf(e)
+	x.fullName = appendFullName(x.fullName[:0], x.store.nameOf(e), digest[:])
+	return x.fullName
+}
+
+// Expiry implements critbit.Items.
+func (x *index) Expiry(id ID) time.Duration { return x.store.entries.At(id).freshUntil }
+
+func (x *index) firstUnder(prefix ndn.Name, freshAt time.Duration) ID {
+	return x.ordered.First(prefix, freshAt)
+}
+
+// find returns the first entry with this name and, unless it is nil, this digest.
+func (x *index) find(name ndn.Name, hash uint64, digest []byte, freshAt time.Duration) ID {
+	if id := x.findSingle(name, hash); id != 0 {
+		e := x.store.entries.At(id)
+		if e.freshUntil <= freshAt {
+			return 0
+		}
+		if digest != nil {
+			if own := x.digestOf(e); !bytes.Equal(own[:], digest) {
+				return 0
+			}
+		}
+		return id
+	}
+	if *x.twinCount(hash) == 0 {
+		return 0
+	}
+	x.sought = appendFullName(x.sought[:0], name, digest)
+	return x.ordered.First(x.sought, freshAt)
+}
+
+func (x *index) findSingle(name ndn.Name, hash uint64) ID {
+	for id := range x.exact.Candidates(hash) {
+		if x.store.Name(id).Equal(name) {
+			return id
+		}
+	}
+	return 0
+}
+
+func (x *index) add(id ID, isTwin bool) {
+	e := x.store.entries.At(id)
+	name := x.store.nameOf(e)
+	if !isTwin {
+		x.exact.Add(e.hash, id)
+		x.ordered.Insert(id, name)
+		return
+	}
+	if single := x.findSingle(name, e.hash); single != 0 {
+		x.remove(single)
+		x.addTwin(single)
+	}
+	x.addTwin(id)
+}
+
+func (x *index) addTwin(id ID) {
+	e := x.store.entries.At(id)
+	e.hasTwins = true
+	*x.twinCount(e.hash)++
+	x.sought = append(x.sought[:0], x.Key(id)...)
+	x.ordered.Insert(id, x.sought)
+}
+
+func (x *index) refreshed(id ID) { x.ordered.Extended(id) }
+
+func (x *index) remove(id ID) {
+	x.ordered.Remove(id)
+	if e := x.store.entries.At(id); e.hasTwins {
+		*x.twinCount(e.hash)--
+	} else {
+		x.exact.Remove(e.hash, id)
+	}
+}

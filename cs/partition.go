@@ -1,0 +1,156 @@
+package cs
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"forwarderd/cs/evict"
+	"forwarderd/cs/scheme"
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+// stepSize bounds the packets that one Advance moves or evicts.
+const stepSize = 512
+
+type partitionID uint32
+
+// Lookups counts Interests by whether the store answered them.
+type Lookups struct{ Hits, Misses uint64 }
+
+// Partition is the packets of one caching choice, in one shard.
+type Partition struct {
+	// Scheme is this shard's instance of the chosen scheme.
+	Scheme scheme.Scheme
+
+	id      partitionID
+	choice  Choice
+	policy  evict.Policy
+	used    Usage
+	timerAt time.Duration
+	// retired is set when the choice is gone and the packets are moving out.
+	retired bool
+
+	lookups  *Lookups            // of the current scheme
+	byScheme map[string]*Lookups // of every scheme that the prefix has had
+}
+
+// Len counts the partition's packets.
+func (p *Partition) Len() int { return int(p.used.Packets) }
+
+func (p *Partition) add(id ID, e *entry) {
+	e.partition, e.slot = p.id, p.policy.Add(e.item(id))
+	p.used.add(e.wire.Size(), +1)
+}
+
+func (p *Partition) remove(e *entry) {
+	p.policy.Remove(e.slot)
+	p.used.add(e.wire.Size(), -1)
+	e.partition = 0
+}
+
+// PartitionOf returns the partition of the longest chosen prefix of a name.
+func (s *Store) PartitionOf(name ndn.Name) *Partition {
+	p, _ := s.byPrefix.Longest(name)
+	return p
+}
+
+// Configure applies choices from Resolve. Cached packets stay, and move to the
+// partitions where they now belong over the following calls of Advance.
+func (s *Store) Configure(choices []Choice) {
+	old := s.byPrefix
+	s.byPrefix = table.NewPrefixMap[*Partition](s.key)
+	for _, p := range s.partitions {
+		if p != nil {
+			p.retired = true
+		}
+	}
+	reshaped := old == nil || old.Len() != len(choices)
+	for _, choice := range choices {
+		var p *Partition
+		if old != nil {
+			p, _ = old.Get(choice.Prefix)
+		}
+		if p == nil || p.choice.Evict.Name != choice.Evict.Name {
+			p, reshaped = s.newPartition(choice, p), true
+		}
+		s.choose(p, choice)
+		s.byPrefix.Set(choice.Prefix, p)
+	}
+	if reshaped {
+		s.sorted, s.unsorted = 0, s.entries.Last()
+	}
+	s.dropRetired()
+}
+
+// newPartition makes a partition, carrying on from a predecessor if there is one.
+func (s *Store) newPartition(choice Choice, predecessor *Partition) *Partition {
+	p := &Partition{byScheme: map[string]*Lookups{}}
+	if predecessor != nil {
+		*p = *predecessor
+	}
+	p.policy, p.used = choice.Evict.New(s.random), Usage{}
+	if gap := slices.Index(s.partitions[1:], nil); gap >= 0 {
+		p.id = partitionID(1 + gap)
+	} else {
+		p.id, s.partitions = partitionID(len(s.partitions)), append(s.partitions, nil)
+	}
+	s.partitions[p.id] = p
+	return p
+}
+
+// choose keeps the running scheme, and what it has learnt, if it is unchanged.
+func (s *Store) choose(p *Partition, choice Choice) {
+	name := choice.Scheme.Name
+	if p.choice.Scheme.Name != name || !maps.Equal(p.choice.Params, choice.Params) {
+		p.Scheme = choice.Scheme.New(scheme.Setup{Params: choice.Params, Rand: s.random})
+		p.timerAt, s.nextTimer = 0, 0
+	}
+	if p.byScheme[name] == nil {
+		p.byScheme[name] = &Lookups{}
+	}
+	p.choice, p.lookups, p.retired = choice, p.byScheme[name], false
+}
+
+// sortSome takes a step through the entries that may be in the wrong partition.
+func (s *Store) sortSome() {
+	if s.sorted == s.unsorted {
+		return
+	}
+	for range min(s.unsorted-s.sorted, stepSize) {
+		if s.sorted++; s.entries.At(s.sorted).partition != 0 {
+			s.sort(s.sorted)
+		}
+	}
+	s.dropRetired()
+}
+
+func (s *Store) sort(id ID) {
+	e := s.entries.At(id)
+	if right := s.PartitionOf(s.nameOf(e)); right.id != e.partition {
+		s.partitions[e.partition].remove(e)
+		right.add(id, e)
+	}
+}
+
+func (s *Store) dropRetired() {
+	for id, p := range s.partitions {
+		if p != nil && p.retired && p.Len() == 0 {
+			s.partitions[id] = nil
+		}
+	}
+}
+
+func (s *Store) runTimers(now time.Duration) {
+	s.nextTimer = table.Never
+	for _, p := range s.partitions {
+		if p == nil || p.retired {
+			continue
+		}
+		if p.timerAt <= now {
+			p.timerAt = p.Scheme.OnTimer(now)
+		}
+		s.nextTimer = min(s.nextTimer, p.timerAt)
+	}
+}

@@ -1,0 +1,119 @@
+// Package scheme is the interface between the forwarder and a caching scheme,
+// which decides what enters the Content Store and what hints other routers get.
+//
+// Each shard has an instance of its own for each prefix that chooses a scheme,
+// and sees the names that hash to that shard. An instance is called from one
+// goroutine, reads no clock and draws only from the random source it is given.
+// NoCache, freshness and capacity outrank whatever it decides.
+package scheme
+
+import (
+	"time"
+
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// Scheme hears of the events under its prefix, and answers by changing the
+// event's writable fields. It must not keep an event, or the name in it.
+//
+// Every scheme embeds Base, so that new events do not break existing schemes.
+type Scheme interface {
+	// OnInterest is called for each Interest that hits or misses the store.
+	OnInterest(*Interest)
+	// OnData is called for each Data that the forwarder accepts.
+	OnData(*Data)
+	// OnSend is called before Data, cached or not, goes to another router.
+	OnSend(*Send)
+	// OnEvict is called when a packet is evicted to make room.
+	OnEvict(*Evict)
+	// OnTimer is called soon after the scheme is chosen, and then at the time
+	// that it returned, which may be table.Never.
+	OnTimer(now time.Duration) (next time.Duration)
+
+	embedsBase()
+}
+
+// Base ignores every event, which leaves a copy everywhere and sends no hints.
+type Base struct{}
+
+// OnInterest does nothing.
+func (Base) OnInterest(*Interest) {}
+
+// OnData does nothing.
+func (Base) OnData(*Data) {}
+
+// OnSend does nothing.
+func (Base) OnSend(*Send) {}
+
+// OnEvict does nothing.
+func (Base) OnEvict(*Evict) {}
+
+// OnTimer asks not to be called again.
+func (Base) OnTimer(time.Duration) time.Duration { return table.Never }
+
+func (Base) embedsBase() {}
+
+// Subject is the name that an event is about.
+type Subject struct {
+	Now  time.Duration
+	Name ndn.Name
+	// Key is a hash of Name that holds within this router only.
+	Key uint64
+}
+
+// Interest is a request. On a hit the subject is the Data that answers it.
+type Interest struct {
+	Subject
+	From *table.Face
+	// Hints came with the Interest.
+	Hints ulcheader.Hints
+	Hit   bool
+	// Size and Cost describe the cached packet, on a hit.
+	Size int
+	Cost ulcheader.Cost
+
+	// Ignore, if set on a hit, hides it from the eviction policy.
+	Ignore bool
+	// Forward, if set on a miss, goes upstream with the Interest.
+	Forward ulcheader.Hints
+}
+
+// Data is a packet that has arrived.
+type Data struct {
+	Subject
+	From *table.Face
+	// Hints include the link that the packet has just crossed.
+	Hints ulcheader.Hints
+	Size  int
+	// Cached counts the packets in this shard's part of the partition. A scheme
+	// sizes its bookkeeping by it.
+	Cached int
+
+	// Requests is how many requests the eviction policy hears of; at first,
+	// those that the packet answers. Set it to 0 to leave the packet uncached.
+	Requests int
+	// Cost is stored with the packet; at first, its ULC.
+	Cost ulcheader.Cost
+}
+
+// Send is Data on its way to another router.
+type Send struct {
+	Subject
+	To *table.Face
+	// Asked are the hints that came with that router's Interest.
+	Asked ulcheader.Hints
+	Hit   bool
+
+	// Hints are as Data.Hints had them, or zero on a hit. None is sent until
+	// the scheme marks it Present.
+	Hints ulcheader.Hints
+}
+
+// Evict is a packet on its way out of the store.
+type Evict struct {
+	Subject
+	Size int
+	Cost ulcheader.Cost
+}

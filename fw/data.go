@@ -1,0 +1,189 @@
+package fw
+
+import (
+	"slices"
+
+	"forwarderd/cs"
+	"forwarderd/cs/scheme"
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// Data first visits the shards that may have a CanBePrefix entry for a prefix
+// of its name, which is usually none, and ends at the owner of the whole name.
+// On the way it only gathers downstreams. The owner caches it and then sends it,
+// so each downstream gets one copy, and none gets it before it is cached.
+
+func (s *Shard) receiveData(m *Message) {
+	name := m.data.Name()
+	if m.scope = scopeOf(name); !m.scope.acceptsFrom(m.from) {
+		s.drop(dropScope)
+		return
+	}
+	m.hash = s.router.options.Key.Hash(name)
+	s.match(m)
+}
+
+func (s *Shard) match(m *Message) {
+	name, watched := m.data.Name(), &s.router.watched
+	for !watched.empty() {
+		_, rest := name[m.progress:].Cut()
+		if len(rest) == 0 {
+			break
+		}
+		length := len(name) - len(rest)
+		if watched.hasLength(length) {
+			if hash := s.router.options.Key.Hash(name[:length]); watched.hasHash(hash) {
+				if owner := s.router.ownerOf(hash); owner != s.index {
+					s.continueAt(owner, stepMatch, m)
+					return
+				}
+				s.satisfy(m, length, hash)
+			}
+		}
+		m.progress = length
+	}
+	if owner := s.router.ownerOf(m.hash); owner != s.index {
+		m.progress = len(name)
+		s.continueAt(owner, stepMatch, m)
+		return
+	}
+	s.satisfy(m, len(name), m.hash)
+	s.onData(m)
+}
+
+// satisfy ends the matching entries named by the first length bytes of the
+// Data's name, and adds their downstreams to the message.
+func (s *Shard) satisfy(m *Message, length int, hash uint64) {
+	s.matches = s.pit.AppendMatches(s.matches[:0], &m.data, length, hash)
+	for _, e := range s.matches {
+		if s.abandonIfExpired(e) {
+			continue
+		}
+		// Unlike NFD, which would let any face plant Data under a pending name.
+		if e.OutRecord(m.from.ID) == nil {
+			m.wrongFace = true
+			continue
+		}
+		m.solicited = true
+		s.gather(m, e)
+		s.counters.Satisfied++
+		s.end(e, e.MustBeFresh && m.data.Freshness() < table.DeadNonceLifetime)
+	}
+}
+
+// gather lists a face once, or once for each of its PIT tokens: a peer that
+// issues tokens cannot use Data that bears another.
+func (s *Shard) gather(m *Message, e *table.Entry) {
+	earlier := m.downstreams
+	for i := range e.In {
+		r := &e.In[i]
+		if r.Expiry <= s.now || r.Face == m.from.ID && m.from.LinkType != table.AdHoc {
+			continue
+		}
+		token, _ := s.pit.Packet(r)
+		d := downstream{face: r.Face, asked: r.Hints, tokenLength: uint8(len(token))}
+		copy(d.token[:], token)
+		if !slices.ContainsFunc(earlier, func(o downstream) bool {
+			return o.face == d.face && o.tokenLength == d.tokenLength && o.token == d.token
+		}) {
+			m.downstreams = append(m.downstreams, d)
+		}
+	}
+}
+
+// onData asks the scheme about Data whose downstreams are all known.
+func (s *Shard) onData(m *Message) {
+	if !m.solicited {
+		if !s.router.options.Unsolicited.admits(m.from) || m.scope == management {
+			if m.wrongFace {
+				s.drop(dropWrongFace)
+			} else {
+				s.drop(dropUnsolicited)
+			}
+			return
+		}
+		m.hints = ulcheader.Hints{}
+	}
+	if m.scope == management {
+		s.sendDownstream(m, nil)
+		return
+	}
+	m.hints = m.hints.Across(m.from.Link)
+	partition := s.store.PartitionOf(m.data.Name())
+	event := &s.dataEvent
+	*event = scheme.Data{
+		Subject: s.subjectOf(m), From: m.from, Hints: m.hints, Size: len(m.data.Wire()), Cached: partition.Len(),
+		Requests: max(len(m.downstreams), 1), Cost: m.hints.ULC,
+	}
+	partition.Scheme.OnData(event)
+	m.cost, m.progress = event.Cost, 0
+	if event.Requests <= 0 || m.noCache || s.cache(m, partition, event.Requests) {
+		s.sendDownstream(m, partition)
+	}
+}
+
+func (s *Shard) subjectOf(m *Message) scheme.Subject {
+	return scheme.Subject{Now: s.now, Name: m.data.Name(), Key: m.hash}
+}
+
+// cache offers Data to the store. It reports false if the Data has instead gone
+// to another shard to borrow room, from where it returns to deliverAfterLoan.
+func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done bool) {
+	offer := cs.Offer{Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, MayBorrow: m.progress < s.router.Shards()-1}
+	lender := s.store.Insert(s.now, partition, &offer)
+	if lender == cs.NoLender {
+		return true
+	}
+	m.step = stepLend
+	m.progress++
+	return !s.out.Pass(lender, m)
+}
+
+func (s *Shard) lend(m *Message) {
+	size := len(m.data.Wire())
+	m.step, m.borrowed = stepDeliver, s.store.Lend(s.now, size)
+	if s.out.Pass(s.router.ownerOf(m.hash), m) {
+		return
+	}
+	if m.borrowed {
+		s.store.Accept(size)
+	}
+	s.drop(dropShardBusy)
+}
+
+func (s *Shard) deliverAfterLoan(m *Message) {
+	if m.borrowed {
+		s.store.Accept(len(m.data.Wire()))
+	}
+	if partition := s.store.PartitionOf(m.data.Name()); s.cache(m, partition, 0) {
+		s.sendDownstream(m, partition)
+	}
+}
+
+// sendDownstream takes a nil partition for Data that no scheme is to see.
+func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
+	hints := m.hints
+	hints.Present = 0
+	for i := range m.downstreams {
+		d := &m.downstreams[i]
+		to := s.router.Faces.Get(d.face)
+		if to == nil {
+			s.drop(dropFaceClosed)
+			continue
+		}
+		s.sendEvent = scheme.Send{Subject: s.subjectOf(m), To: to, Asked: d.asked, Hints: hints}
+		s.frame = ndn.Frame{Fragment: m.data.Wire(), PitToken: d.token[:d.tokenLength], CongestionMark: m.congestionMark}
+		s.sendData(partition, m.from.ID)
+	}
+}
+
+// sendData sends s.frame as s.sendEvent describes.
+func (s *Shard) sendData(partition *cs.Partition, source table.FaceID) {
+	to := s.sendEvent.To
+	if !to.Local {
+		partition.Scheme.OnSend(&s.sendEvent)
+	}
+	s.send(Data, to, source, s.sendEvent.Hints)
+}

@@ -1,0 +1,166 @@
+package fw
+
+import (
+	"slices"
+
+	"forwarderd/cs"
+	"forwarderd/cs/scheme"
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// receiveInterest runs the stages that need no table, then finds the owner.
+func (s *Shard) receiveInterest(m *Message) {
+	interest := &m.interest
+	if m.nextHop != 0 && !m.from.LocalFields {
+		s.drop(dropLocalFields)
+		return
+	}
+	if limit, ok := interest.HopLimit(); ok && limit == 0 {
+		s.drop(dropHopLimit)
+		return
+	}
+	interest.DecrementHopLimit()
+	if m.scope = scopeOf(interest.Name()); !m.scope.acceptsFrom(m.from) {
+		s.drop(dropScope)
+		return
+	}
+	var err error
+	if interest.HasForwardingHint() && s.inProducerRegion(interest) {
+		err = interest.RemoveForwardingHint(s.edited[:])
+	}
+	if _, ok := interest.Nonce(); !ok && err == nil {
+		err = interest.SetNonce(s.edited[:], s.random.Uint32())
+	}
+	if err != nil {
+		s.drop(dropTooLong)
+		return
+	}
+
+	name, digest := interest.DataName()
+	m.hash = s.router.options.Key.Hash(name)
+	if interest.CanBePrefix() && digest == nil && m.scope != management {
+		s.continueSearch(m)
+		return
+	}
+	s.continueAt(s.router.ownerOf(m.hash), stepInterest, m)
+}
+
+func (s *Shard) inProducerRegion(interest *ndn.Interest) bool {
+	for hint := range interest.ForwardingHint() {
+		if slices.ContainsFunc(s.router.options.Regions, func(region ndn.Name) bool { return region.HasPrefix(hint) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// nameHash returns the hash of an Interest's whole name.
+func (s *Shard) nameHash(m *Message) uint64 {
+	if _, digest := m.interest.DataName(); digest != nil {
+		return s.router.options.Key.Hash(m.interest.Name())
+	}
+	return m.hash
+}
+
+// onInterest is the pipeline of the shard that owns the name.
+func (s *Shard) onInterest(m *Message) {
+	hash := s.nameHash(m)
+	nonce, _ := m.interest.Nonce()
+	// Finding an expired entry ends it, which adds its nonces to the dead ones.
+	e := s.findEntry(hash, &m.interest)
+	if s.dead.Has(s.now, hash, nonce) || e != nil && loops(e, m.from, nonce) {
+		s.drop(dropLoop)
+		if s.strategyFor(m.interest.Name()).NacksLoops() {
+			s.refuse(m.from, m.token, m.interest.Wire(), ndn.NackDuplicate)
+		}
+		return
+	}
+	if (e == nil || len(e.In) == 0) && m.scope != management && s.answerFromStore(m, e) {
+		return
+	}
+	s.onMiss(m, e, hash)
+}
+
+// loops reports whether an entry has seen a nonce, other than as the last
+// Interest of this same point-to-point face, which would be a retransmission.
+func loops(e *table.Entry, from *table.Face, nonce uint32) bool {
+	if r := e.InRecord(from.ID); r != nil && r.Nonce == nonce {
+		return from.LinkType != table.PointToPoint
+	}
+	return slices.ContainsFunc(e.In, func(r table.InRecord) bool { return r.Nonce == nonce }) ||
+		slices.ContainsFunc(e.Out, func(r table.OutRecord) bool { return r.Nonce == nonce })
+}
+
+// answerFromStore reports whether a store, here or in another shard, has Data
+// for the Interest. That also ends an entry that nobody else waits on.
+func (s *Shard) answerFromStore(m *Message, e *table.Entry) bool {
+	id := s.store.Find(s.now, &m.interest, m.hash)
+	elsewhere := len(m.offered) > 0 && (id == 0 || m.offered.Compare(s.store.Name(id)) < 0)
+	if id == 0 && !elsewhere {
+		return false
+	}
+	if e != nil {
+		s.end(e, e.MustBeFresh)
+	}
+	if elsewhere {
+		s.continueAt(m.offeredBy, stepServe, m)
+	} else {
+		s.onHit(m, id)
+	}
+	return true
+}
+
+func (s *Shard) onHit(m *Message, id cs.ID) {
+	s.counters.Lookups.Hits++
+	s.counters.Satisfied++
+	event := &s.interestEvent
+	*event = scheme.Interest{Subject: scheme.Subject{Now: s.now}, From: m.from, Hints: m.hints}
+	partition, wire := s.store.Hit(id, event)
+
+	s.sendEvent = scheme.Send{Subject: event.Subject, To: m.from, Asked: m.hints, Hit: true}
+	s.frame = ndn.Frame{Fragment: wire, PitToken: m.token}
+	s.sendData(partition, table.ContentStoreFace)
+}
+
+func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
+	interest := &m.interest
+	var upstreamHints ulcheader.Hints
+	if m.scope != management {
+		s.counters.Lookups.Misses++
+		name, _ := interest.DataName()
+		s.interestEvent = scheme.Interest{Subject: scheme.Subject{Now: s.now, Name: name, Key: m.hash}, From: m.from, Hints: m.hints}
+		s.store.Miss(&s.interestEvent)
+		upstreamHints = s.interestEvent.Forward
+	}
+	if limit := s.router.options.DefaultHopLimit; limit > 0 {
+		if _, ok := interest.HopLimit(); !ok && interest.SetHopLimit(s.edited[:], limit) != nil {
+			s.drop(dropTooLong)
+			return
+		}
+	}
+	if e = s.record(m, e, hash); e == nil {
+		s.drop(dropPITFull)
+		s.refuse(m.from, m.token, interest.Wire(), ndn.NackCongestion)
+		return
+	}
+
+	call := s.call.begin(e, m.from, interest)
+	call.hints, call.congestionMark = upstreamHints, m.congestionMark
+	if m.nextHop != 0 {
+		if to := s.router.Faces.Get(m.nextHop); to != nil {
+			call.Forward(to)
+		} else {
+			s.drop(dropFaceClosed)
+		}
+		return
+	}
+	call.findHops(m.scope)
+	s.strategyFor(interest.Name()).OnInterest(&call.Event)
+	s.newHops.wanted = s.newHops.wanted || e.WantsNewHops
+	if call.rejected {
+		s.drop(dropNoRoute)
+		s.abandon(e)
+	}
+}

@@ -1,0 +1,129 @@
+package fw
+
+import (
+	"errors"
+
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// Kind is the type of a network-layer packet.
+type Kind uint8
+
+// The kinds of packet.
+const (
+	Interest Kind = iota
+	Data
+	Nack
+)
+
+var errMisplacedField = errors.New("link header field does not belong on this packet")
+
+// step is what the next shard is to do with a message.
+type step uint8
+
+const (
+	stepInterest step = iota // run the Interest pipeline
+	stepSearch               // look in the store for a CanBePrefix Interest
+	stepServe                // answer it from the store
+	stepNack                 // run the Nack pipeline
+	stepMatch                // match Data against the PIT
+	stepLend                 // make room for Data that another shard caches
+	stepDeliver              // cache Data and send it downstream
+)
+
+// downstream is a face that waits for Data.
+type downstream struct {
+	face        table.FaceID
+	asked       ulcheader.Hints
+	tokenLength uint8
+	token       [ndn.MaxPitToken]byte
+}
+
+// Message is a parsed packet and its progress through the shards.
+type Message struct {
+	interest ndn.Interest // of an Interest or a Nack
+	data     ndn.Data
+	token    []byte
+
+	// from may have closed since. A producer may answer and exit at once.
+	from           *table.Face
+	nextHop        table.FaceID
+	hash           uint64 // of the Data's name, or the Interest's DataName
+	congestionMark uint64
+	hints          ulcheader.Hints
+	kind           Kind
+	step           step
+	scope          scope
+	nack           ndn.NackReason
+	noCache        bool
+
+	// progress counts the shards searched, the bytes of a Data name whose
+	// prefixes have been matched, or the lenders asked.
+	progress int
+
+	// A CanBePrefix Interest gathers the first name that any store can offer.
+	offered   ndn.Name
+	offeredBy int
+
+	// Data gathers its downstreams, and then its scheme's decision.
+	downstreams          []downstream
+	solicited, wrongFace bool
+	borrowed             bool
+	cost                 ulcheader.Cost
+}
+
+// Parse makes m a view of the packet in a whole frame. The shard that receives
+// it may change the packet's bytes.
+func (m *Message) Parse(f *ndn.Frame) error {
+	*m = Message{
+		token: f.PitToken, nextHop: table.FaceID(f.NextHopFaceID), congestionMark: f.CongestionMark,
+		nack: f.Nack, noCache: f.NoCache, downstreams: m.downstreams[:0],
+	}
+	if len(f.Hints) > 0 {
+		// Hints are advice: a packet with unreadable ones goes on without them.
+		m.hints, _ = ulcheader.Parse(f.Hints)
+	}
+	if len(f.Fragment) > 0 && f.Fragment[0] == ndn.TypeData {
+		if m.kind = Data; m.nack != 0 || m.nextHop != 0 {
+			return errMisplacedField
+		}
+		return m.data.Parse(f.Fragment)
+	}
+	if m.nack != 0 {
+		m.kind = Nack
+	}
+	if m.noCache || m.kind == Nack && m.nextHop != 0 {
+		return errMisplacedField
+	}
+	return m.interest.Parse(f.Fragment)
+}
+
+// Kind returns the type of the packet.
+func (m *Message) Kind() Kind { return m.kind }
+
+// Size returns how many bytes CopyTo needs.
+func (m *Message) Size() int {
+	return len(m.token) + len(m.offered) + len(m.interest.Wire()) + len(m.data.Wire())
+}
+
+// CopyTo makes dst a copy of m whose bytes are in buffer.
+func (m *Message) CopyTo(dst *Message, buffer []byte) {
+	const keptDownstreams = 16
+	downstreams := dst.downstreams[:0]
+	if cap(downstreams) > keptDownstreams {
+		downstreams = nil
+	}
+	*dst = *m
+	dst.downstreams = append(downstreams, m.downstreams...)
+	dst.token = buffer[:copy(buffer, m.token)]
+	buffer = buffer[len(m.token):]
+	dst.offered = buffer[:copy(buffer, m.offered)]
+	buffer = buffer[len(m.offered):]
+	if m.kind == Data {
+		dst.data.MoveTo(buffer)
+	} else {
+		dst.interest.MoveTo(buffer)
+	}
+}

@@ -1,0 +1,50 @@
+package fw
+
+import (
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+// scope is how far a name may travel.
+type scope uint8
+
+const (
+	global scope = iota
+	localhop
+	localhost
+	// management is localhost that also bypasses the Content Store, so that a
+	// listing is never stale and commands do not count as misses.
+	management
+)
+
+var (
+	localhopPrefix   = ndn.MustParseName("/localhop")
+	localhostPrefix  = ndn.MustParseName("/localhost")
+	managementPrefix = ndn.MustParseName("/localhost/nfd")
+)
+
+func scopeOf(name ndn.Name) scope {
+	switch {
+	case len(name) < len(localhopPrefix) || name[2] != 'l':
+		return global
+	case name.HasPrefix(managementPrefix):
+		return management
+	case name.HasPrefix(localhostPrefix):
+		return localhost
+	case name.HasPrefix(localhopPrefix):
+		return localhop
+	}
+	return global
+}
+
+// acceptsFrom is also why /localhost Data cannot leave the host: no remote face
+// can have an in-record for it.
+func (s scope) acceptsFrom(face *table.Face) bool { return face.Local || s < localhost }
+
+// eligible reports whether an Interest that came from one face may go to another.
+func (s scope) eligible(from, to *table.Face) bool {
+	if from.ID == to.ID && to.LinkType != table.AdHoc {
+		return false
+	}
+	return to.Local || s == global || s == localhop && from.Local
+}

@@ -1,0 +1,154 @@
+package fw
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"forwarderd/cs"
+	"forwarderd/cs/scheme"
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// Output takes what a shard produces. Its arguments are valid only during a
+// call, and it must not call back into the shard.
+type Output interface {
+	// Send transmits a whole frame, which it may change, on a face.
+	Send(to *table.Face, frame *ndn.Frame)
+	// Pass queues a copy of m for another shard's Handle. It reports false if
+	// there is no room.
+	Pass(shard int, m *Message) bool
+}
+
+// Shard forwards and caches the names that hash to it. It is not safe for
+// concurrent use.
+//
+// Its driver calls Advance before and after each batch of Receive and Handle
+// calls, and by NextDeadline at the latest.
+type Shard struct {
+	router *Router
+	index  int
+	out    Output
+	random *rand.Rand
+	now    time.Duration
+
+	pit        *table.PIT
+	dead       *table.DeadNonces
+	store      *cs.Store
+	strategies *table.PrefixMap[*strategyInstance]
+	newHops    newHopsWalk
+	counters   Counters
+	drops      [dropReasons]uint64
+
+	// What follows is scratch space. It lives here because anything passed
+	// through an interface would otherwise be allocated.
+	call          strategyCall
+	frame         ndn.Frame
+	interestEvent scheme.Interest
+	dataEvent     scheme.Data
+	sendEvent     scheme.Send
+	matches       []*table.Entry
+	hintField     []byte
+	edited        [ndn.MaxFrameSize]byte
+}
+
+// NewShard returns shard number index of a router.
+func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Output) *Shard {
+	o := &r.options
+	s := &Shard{
+		router: r, index: index, out: out, random: random,
+		pit:        table.NewPIT(o.Key, r.pitLimits),
+		dead:       table.NewDeadNonces(int(max(o.PITEntries, DefaultPITEntries)) / o.Shards),
+		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching),
+		strategies: table.NewPrefixMap[*strategyInstance](o.Key),
+	}
+	s.call.shard, s.call.Actions = s, &s.call
+	s.chooseStrategies(choices.Strategies)
+	return s
+}
+
+// Advance sets the time, and does the work that is due.
+func (s *Shard) Advance(now time.Duration) {
+	s.now = now
+	s.pit.Advance(now, s.abandon)
+	s.dead.Expire(now)
+	s.store.Advance(now)
+	s.offerNewHops()
+}
+
+// NextDeadline returns when Advance is next needed, which may be in the past,
+// or table.Never. A change to the FIB or the capacity can bring it forward.
+func (s *Shard) NextDeadline() time.Duration {
+	if s.newHopsDue() {
+		return s.now
+	}
+	return min(s.pit.NextExpiry(), s.store.NextDeadline())
+}
+
+// Receive takes a packet that has arrived on a face. Any shard may receive any
+// packet; it passes on those that it does not own.
+func (s *Shard) Receive(from *table.Face, m *Message) {
+	s.counters.In[m.kind]++
+	m.from = from
+	if from.Local {
+		m.hints = ulcheader.Hints{}
+	}
+	switch m.kind {
+	case Interest:
+		s.receiveInterest(m)
+	case Data:
+		s.receiveData(m)
+	case Nack:
+		s.receiveNack(m)
+	}
+}
+
+// Handle takes a message that another shard has passed.
+func (s *Shard) Handle(m *Message) {
+	switch m.step {
+	case stepInterest:
+		s.onInterest(m)
+	case stepSearch:
+		s.search(m)
+	case stepServe:
+		s.serveOffered(m)
+	case stepNack:
+		s.onNack(m)
+	case stepMatch:
+		s.match(m)
+	case stepLend:
+		s.lend(m)
+	case stepDeliver:
+		s.deliverAfterLoan(m)
+	}
+}
+
+// continueAt has a shard, which may be this one, take the next step.
+func (s *Shard) continueAt(shard int, next step, m *Message) {
+	m.step = next
+	if shard == s.index {
+		s.Handle(m)
+	} else if !s.out.Pass(shard, m) {
+		s.drop(dropShardBusy)
+	}
+}
+
+// Erase removes up to limit cached packets under a prefix. It returns their
+// number and whether more remain.
+func (s *Shard) Erase(prefix ndn.Name, limit int) (erased int, more bool) {
+	return s.store.Erase(prefix, limit)
+}
+
+// send fills in the fields that depend on the face, and sends s.frame.
+func (s *Shard) send(kind Kind, to *table.Face, source table.FaceID, hints ulcheader.Hints) {
+	if to.LocalFields {
+		s.frame.IncomingFaceID = uint64(source)
+	}
+	if hints.Present != 0 && !to.Local {
+		s.hintField = hints.Append(s.hintField[:0])
+		s.frame.Hints = s.hintField
+	}
+	s.counters.Out[kind]++
+	s.out.Send(to, &s.frame)
+}

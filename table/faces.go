@@ -1,0 +1,107 @@
+package table
+
+import (
+	"sync/atomic"
+
+	"forwarderd/ulcheader"
+)
+
+// FaceID names a face. IDs are never reused.
+type FaceID uint64
+
+// Reserved face IDs, as in NFD.
+const (
+	InternalFace     FaceID = 1
+	ContentStoreFace FaceID = 254
+	firstFreeFace    FaceID = 256
+)
+
+// LinkType says who hears a packet sent on a face. The values are NFD's.
+type LinkType uint8
+
+// Link types.
+const (
+	PointToPoint LinkType = iota
+	MultiAccess
+	AdHoc
+)
+
+// Face is what forwarding needs to know of a face. It does not change once it
+// is in Faces: an update puts a new Face under the same ID.
+type Face struct {
+	ID       FaceID
+	LinkType LinkType
+	// Local is true for applications on this host.
+	Local bool
+	// LocalFields turns on IncomingFaceId and NextHopFaceId.
+	LocalFields bool
+	// Down is true while the face cannot carry packets.
+	Down bool
+	// Link is what the face adds to caching hints.
+	Link ulcheader.Link
+	// Transport belongs to whoever drives the shards.
+	Transport any
+}
+
+type faceSlots []atomic.Pointer[Face]
+
+func (s faceSlots) of(id FaceID) *atomic.Pointer[Face] { return &s[int(id)&(len(s)-1)] }
+
+// Faces is the face table: an array indexed by the low bits of the ID.
+type Faces struct {
+	slots  atomic.Pointer[faceSlots]
+	count  int
+	nextID FaceID
+}
+
+// NewFaces returns an empty face table.
+func NewFaces() *Faces {
+	t := &Faces{nextID: firstFreeFace}
+	slots := make(faceSlots, 2*firstFreeFace)
+	t.slots.Store(&slots)
+	return t
+}
+
+// Get returns a face, or nil if it is gone.
+func (t *Faces) Get(id FaceID) *Face {
+	if f := t.slots.Load().of(id).Load(); f != nil && f.ID == id {
+		return f
+	}
+	return nil
+}
+
+// NewID returns the ID for the next face to Put. It skips IDs whose slot is
+// taken or reserved, which is what spares Get a search.
+func (t *Faces) NewID() FaceID {
+	slots := *t.slots.Load()
+	if t.count*2 >= len(slots) {
+		wider := make(faceSlots, 2*len(slots))
+		for i := range slots {
+			if f := slots[i].Load(); f != nil {
+				wider.of(f.ID).Store(f)
+			}
+		}
+		slots = wider
+		t.slots.Store(&wider)
+	}
+	for slots.of(t.nextID).Load() != nil || slots.of(t.nextID) == slots.of(InternalFace) {
+		t.nextID++
+	}
+	t.nextID++
+	return t.nextID - 1
+}
+
+// Put adds or replaces a face, whose ID is from NewID or is InternalFace.
+func (t *Faces) Put(f *Face) {
+	if t.slots.Load().of(f.ID).Swap(f) == nil {
+		t.count++
+	}
+}
+
+// Remove removes a face, if it is there.
+func (t *Faces) Remove(id FaceID) {
+	if t.Get(id) != nil {
+		t.slots.Load().of(id).Store(nil)
+		t.count--
+	}
+}

@@ -1,0 +1,53 @@
+package table
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"sync/atomic"
+
+	"forwarderd/ndn"
+)
+
+// NextHop is one way towards a prefix.
+type NextHop struct {
+	Face FaceID
+	Cost uint64
+}
+
+// FIB maps prefixes to next hops. The slices that it returns are ordered by
+// cost, with ties as they were Set, and must not be changed.
+type FIB struct {
+	entries *PrefixMap[[]NextHop]
+	version atomic.Uint64
+}
+
+// NewFIB returns an empty FIB.
+func NewFIB(key HashKey) *FIB { return &FIB{entries: NewPrefixMap[[]NextHop](key)} }
+
+// Set replaces a prefix's next hops; with none, it removes the prefix. The FIB
+// keeps both arguments.
+func (f *FIB) Set(prefix ndn.Name, hops []NextHop) {
+	if len(hops) == 0 {
+		f.entries.Delete(prefix)
+	} else {
+		slices.SortStableFunc(hops, func(a, b NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
+		f.entries.Set(prefix, hops)
+	}
+	f.version.Add(1)
+}
+
+// Lookup returns the next hops of the longest prefix of name.
+func (f *FIB) Lookup(name ndn.Name) []NextHop {
+	hops, _ := f.entries.Longest(name)
+	return hops
+}
+
+// Version rises with every change.
+func (f *FIB) Version() uint64 { return f.version.Load() }
+
+// Len counts the prefixes.
+func (f *FIB) Len() int { return f.entries.Len() }
+
+// All iterates over the FIB in no particular order.
+func (f *FIB) All() iter.Seq2[ndn.Name, []NextHop] { return f.entries.All() }

@@ -1,0 +1,295 @@
+package table
+
+import (
+	"slices"
+	"time"
+
+	"forwarderd/internal/arena"
+	"forwarderd/internal/hashindex"
+	"forwarderd/internal/quota"
+	"forwarderd/internal/slab"
+	"forwarderd/internal/wheel"
+	"forwarderd/ndn"
+	"forwarderd/ulcheader"
+)
+
+const (
+	// MaxLifetime caps an Interest's lifetime.
+	MaxLifetime = 10 * 24 * time.Hour
+
+	// recordOverhead is roughly what an in-record costs besides its packet.
+	recordOverhead = 128
+
+	// Urgent Interests may pass the limits by this much.
+	urgentEntries = 1024
+	urgentBytes   = 1 << 20
+
+	// A free slot keeps record slices up to this capacity for its next entry.
+	keptRecords = 8
+)
+
+// PITLimits bounds the PITs of all a router's shards together.
+type PITLimits struct{ entries, bytes *quota.Pool }
+
+// NewPITLimits returns limits to share among that many PITs.
+func NewPITLimits(entries, bytes int64, shards int) PITLimits {
+	return PITLimits{quota.NewPool(entries, shards, 256), quota.NewPool(bytes, shards, 64<<10)}
+}
+
+// PIT is one shard's pending Interest table.
+type PIT struct {
+	entries        slab.Slab[Entry]
+	index          hashindex.Index
+	packets        *arena.Arena
+	timers         wheel.Wheel
+	slots, storage quota.Account
+
+	key HashKey
+	// wantDigest counts the entries that end in an implicit digest, by the hash
+	// of the name before it. Other Data is spared computing its digest.
+	wantDigest [1024]uint32
+	fullName   ndn.Name // scratch
+}
+
+// NewPIT returns an empty PIT.
+func NewPIT(key HashKey, limits PITLimits) *PIT {
+	p := &PIT{key: key, slots: limits.entries.Account(), storage: limits.bytes.Account()}
+	p.packets = arena.New(p.packetMoved)
+	return p
+}
+
+func (p *PIT) packetMoved(owner slab.ID, from, to arena.Ref) {
+	e := p.entries.At(owner)
+	if e.name == from {
+		e.name = to
+	}
+	for i := range e.In {
+		if e.In[i].packet == from {
+			e.In[i].packet = to
+		}
+	}
+}
+
+// Len counts the entries.
+func (p *PIT) Len() int { return p.entries.Len() }
+
+// Name returns an entry's name. Like every view of the PIT's storage, it is
+// valid until its entry or record goes, or until Advance.
+func (p *PIT) Name(e *Entry) ndn.Name { return p.packets.Bytes(e.name) }
+
+// Packet returns the PIT token and the Interest of an in-record.
+func (p *PIT) Packet(r *InRecord) (token, interest []byte) {
+	stored := p.packets.Bytes(r.packet)
+	return stored[:r.tokenLength], stored[r.tokenLength:]
+}
+
+// Expired reports whether an entry's time is up, which Advance may not have
+// noticed yet.
+func (p *PIT) Expired(e *Entry, now time.Duration) bool { return p.timers.Deadline(e.id) <= now }
+
+// Find returns an Interest's entry, or nil. The hash is that of its name.
+func (p *PIT) Find(hash uint64, interest *ndn.Interest) *Entry {
+	for id := range p.index.Candidates(hash) {
+		e := p.entries.At(id)
+		if e.CanBePrefix == interest.CanBePrefix() && e.MustBeFresh == interest.MustBeFresh() &&
+			p.Name(e).Equal(interest.Name()) {
+			return e
+		}
+	}
+	return nil
+}
+
+// AppendMatches appends the entries that data satisfies, among those named by
+// the first length bytes of its name. The hash is that of those bytes.
+func (p *PIT) AppendMatches(matches []*Entry, data *ndn.Data, length int, hash uint64) []*Entry {
+	prefix, whole := data.Name()[:length], length == len(data.Name())
+	for id := range p.index.Candidates(hash) {
+		if e := p.entries.At(id); (whole || e.CanBePrefix) && p.Name(e).Equal(prefix) {
+			matches = append(matches, e)
+		}
+	}
+	if !whole || *p.digestCount(hash) == 0 {
+		return matches
+	}
+	p.fullName = data.AppendFullName(p.fullName[:0])
+	for id := range p.index.Candidates(p.key.Hash(p.fullName)) {
+		if e := p.entries.At(id); p.Name(e).Equal(p.fullName) {
+			matches = append(matches, e)
+		}
+	}
+	return matches
+}
+
+func (p *PIT) digestCount(dataHash uint64) *uint32 {
+	return &p.wantDigest[dataHash%uint64(len(p.wantDigest))]
+}
+
+// Arrival is an Interest as it came from a downstream.
+type Arrival struct {
+	Interest *ndn.Interest
+	Hash     uint64 // of the Interest's name
+	Face     FaceID
+	Token    []byte
+	Hints    ulcheader.Hints
+	// Urgent lets the Interest into a full PIT, within a small reserve.
+	Urgent bool
+}
+
+// Insert records an arrival in its entry e, or in a new one if e is nil. It
+// returns the entry, or nil, having changed nothing, if the PIT is full.
+func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
+	wire := a.Interest.Wire()
+	size := len(a.Token) + len(wire)
+	if !p.secure(e, a, size) {
+		return nil
+	}
+	if e == nil {
+		e = p.newEntry(a)
+	}
+	r := e.InRecord(a.Face)
+	if r != nil {
+		p.releaseRecord(r)
+	} else {
+		e.In = append(e.In, InRecord{})
+		r = &e.In[len(e.In)-1]
+	}
+	p.storage.Spend(int64(size + recordOverhead))
+	ref, stored := p.packets.Alloc(e.id, size)
+	copy(stored[copy(stored, a.Token):], wire)
+	nonce, _ := a.Interest.Nonce()
+	*r = InRecord{
+		Face: a.Face, Nonce: nonce, Hints: a.Hints, Expiry: expiryOf(now, a.Interest),
+		packet: ref, tokenLength: uint8(len(a.Token)),
+	}
+
+	last := r.Expiry
+	for i := range e.In {
+		last = max(last, e.In[i].Expiry)
+	}
+	p.timers.Set(e.id, last)
+	return e
+}
+
+func expiryOf(now time.Duration, interest *ndn.Interest) time.Duration {
+	return now + min(interest.Lifetime(), MaxLifetime)
+}
+
+// secure makes sure that the limits leave room for an arrival.
+func (p *PIT) secure(e *Entry, a *Arrival, size int) bool {
+	var moreEntries, moreBytes int64
+	if a.Urgent {
+		moreEntries, moreBytes = urgentEntries, urgentBytes
+	}
+	need := size + recordOverhead
+	if e == nil {
+		if !p.slots.Secure(1, moreEntries) {
+			return false
+		}
+		need += len(a.Interest.Name())
+	} else if old := e.InRecord(a.Face); old != nil {
+		need = size - old.packet.Size()
+	}
+	return p.storage.Secure(int64(need), moreBytes)
+}
+
+func (p *PIT) newEntry(a *Arrival) *Entry {
+	name := a.Interest.Name()
+	dataName, digest := a.Interest.DataName()
+	if digest != nil {
+		*p.digestCount(p.key.Hash(dataName))++
+	}
+	p.slots.Spend(1)
+	p.storage.Spend(int64(len(name)))
+	id, e := p.entries.New()
+	ref, stored := p.packets.Alloc(id, len(name))
+	copy(stored, name)
+	*e = Entry{
+		In: e.In[:0], Out: e.Out[:0], Hash: a.Hash, name: ref, id: id,
+		CanBePrefix: a.Interest.CanBePrefix(), MustBeFresh: a.Interest.MustBeFresh(), HasDigest: digest != nil,
+	}
+	p.index.Add(a.Hash, id)
+	return e
+}
+
+// Sent records that an Interest went to an upstream.
+func (p *PIT) Sent(now time.Duration, e *Entry, face FaceID, interest *ndn.Interest) *OutRecord {
+	r := e.OutRecord(face)
+	if r == nil {
+		e.Out = append(e.Out, OutRecord{Face: face})
+		r = &e.Out[len(e.Out)-1]
+	}
+	r.Nonce, _ = interest.Nonce()
+	r.SentAt, r.Expiry, r.Nack = now, expiryOf(now, interest), 0
+	return r
+}
+
+func (p *PIT) releaseRecord(r *InRecord) {
+	p.storage.Refund(int64(r.packet.Size() + recordOverhead))
+	p.packets.Free(r.packet)
+}
+
+// RemoveInRecord removes a downstream's record, if there is one.
+func (p *PIT) RemoveInRecord(e *Entry, face FaceID) {
+	if r := e.InRecord(face); r != nil {
+		p.releaseRecord(r)
+		e.In = slices.DeleteFunc(e.In, func(r InRecord) bool { return r.Face == face })
+	}
+}
+
+// Prune removes the records of closed faces from an entry. Doing so when an
+// entry is next used spares closing a face a walk of the whole table.
+func (p *PIT) Prune(e *Entry, faces *Faces) {
+	for i := len(e.In) - 1; i >= 0; i-- {
+		if faces.Get(e.In[i].Face) == nil {
+			p.RemoveInRecord(e, e.In[i].Face)
+		}
+	}
+	e.Out = slices.DeleteFunc(e.Out, func(r OutRecord) bool { return faces.Get(r.Face) == nil })
+}
+
+// Remove removes an entry.
+func (p *PIT) Remove(e *Entry) {
+	for i := range e.In {
+		p.releaseRecord(&e.In[i])
+	}
+	if cap(e.In) > keptRecords || cap(e.Out) > keptRecords {
+		e.In, e.Out = nil, nil
+	}
+	if e.HasDigest {
+		*p.digestCount(p.key.Hash(p.Name(e).Prefix(-1)))--
+	}
+	p.slots.Refund(1)
+	p.storage.Refund(int64(e.name.Size()))
+	p.packets.Free(e.name)
+	p.timers.Cancel(e.id)
+	p.index.Remove(e.Hash, e.id)
+	p.entries.Free(e.id)
+	e.id = 0
+}
+
+// Advance calls expire for each entry whose time is up, which must Remove it.
+// It also tidies the storage.
+func (p *PIT) Advance(now time.Duration, expire func(*Entry)) {
+	p.timers.Advance(now, func(id slab.ID) { expire(p.entries.At(id)) })
+	p.packets.Compact()
+	p.slots.Settle()
+	p.storage.Settle()
+}
+
+// NextExpiry returns when Advance should be called next.
+func (p *PIT) NextExpiry() time.Duration { return p.timers.Next() }
+
+// Cursor is a position in a walk of the PIT. The zero value is the start.
+type Cursor struct{ visited slab.ID }
+
+// Walk visits the entries in the next steps slots, and reports whether that
+// reached the end. An entry that lasts for a whole walk is visited once.
+func (p *PIT) Walk(c *Cursor, steps int, visit func(*Entry)) (done bool) {
+	for ; steps > 0 && c.visited < p.entries.Last(); steps-- {
+		c.visited++
+		if e := p.entries.At(c.visited); e.id != 0 {
+			visit(e)
+		}
+	}
+	return c.visited == p.entries.Last()
+}
