@@ -1,0 +1,113 @@
+// Package config reads a router's configuration. docs/configuration.md lists the keys.
+package config
+
+import (
+	_ "embed"
+	"log/slog"
+	"net/netip"
+	"os"
+	"time"
+
+	"forwarderd/cs"
+	"forwarderd/face"
+	"forwarderd/fw"
+	"forwarderd/internal/textfile"
+	"forwarderd/ndn"
+)
+
+// Limits on a configuration.
+const (
+	MaxFileSize = 128 << 20
+	MaxShards   = 64
+)
+
+const defaultCapacity = 256 << 20
+
+// DefaultText is a commented file that means the same as no file.
+//
+//go:embed default.toml
+var DefaultText string
+
+// Config is a valid configuration.
+type Config struct {
+	Name     ndn.Name
+	Shards   int // 0 for one per usable core
+	LogLevel slog.Level
+	// Listen is nil for the default: the Unix socket, and the rest on loopback.
+	Listen *Listen
+
+	Capacity        cs.Usage
+	Unsolicited     fw.Unsolicited
+	Regions         []ndn.Name
+	DefaultHopLimit uint8
+	Limits          Limits
+	IdleTimeout     time.Duration
+
+	Faces      []Face
+	Routes     []Route
+	Strategies []fw.StrategyChoice
+	Caching    []cs.Setting
+}
+
+// Listen says what to open. What is empty stays closed.
+type Listen struct {
+	Unix     string
+	UDP, TCP []netip.AddrPort
+	Metrics  string
+}
+
+// Limits bounds the router's tables.
+type Limits struct {
+	PITEntries, PITBytes int64
+	Faces                int
+}
+
+// Face is a face to make at the start.
+type Face struct {
+	Remote face.URI
+	face.Settings
+}
+
+// Route is a static route.
+type Route struct {
+	Prefix ndn.Name
+	Face   string // the name of one of the Faces
+	Cost   uint64
+}
+
+// Default returns the configuration of a router that is given no file.
+func Default() *Config {
+	host, err := os.Hostname()
+	if err != nil || host == "" || host == "localhost" || host == "localhop" {
+		host = "router" // those two names could not be routed to
+	}
+	return &Config{
+		Name:        ndn.Name(nil).Append(ndn.Text(host)),
+		Capacity:    cs.Usage{Bytes: defaultCapacity, Packets: cs.DefaultPackets(defaultCapacity)},
+		Limits:      Limits{PITEntries: fw.DefaultPITEntries, PITBytes: fw.DefaultPITBytes, Faces: face.DefaultMaxFaces},
+		IdleTimeout: face.DefaultIdleTimeout,
+	}
+}
+
+// Load reads a file. Its error names the file, line and key of each fault.
+func Load(path string) (*Config, error) {
+	raw, err := textfile.Read(path, MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, raw)
+}
+
+// Parse is Load for a file's bytes.
+func Parse(path string, raw []byte) (*Config, error) {
+	doc, err := parseDocument(path, raw)
+	if err != nil {
+		return nil, err
+	}
+	c := Default()
+	c.read(doc.root())
+	if err := doc.err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}

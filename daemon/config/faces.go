@@ -1,0 +1,79 @@
+package config
+
+import (
+	"math"
+
+	"forwarderd/face"
+	"forwarderd/mgmt"
+	"forwarderd/ndn"
+	"forwarderd/ulcheader"
+)
+
+var persistencies = map[string]face.Persistency{"persistent": face.Persistent, "permanent": face.Permanent}
+
+// readFaces returns the faces' names.
+func (c *Config) readFaces(tables []value) map[string]bool {
+	names, remotes := map[string]bool{}, map[face.URI]bool{}
+	for _, table := range tables {
+		table.table(func(key keys) {
+			var f Face
+			name := key("name")
+			if text, ok := name.text(); ok {
+				if name.check(face.CheckName(text)) && names[text] {
+					name.fail("another face is named %q", text)
+				}
+				f.Name, names[text] = text, true
+			}
+			remote := key("remote").required()
+			if text, ok := remote.text(); ok {
+				var err error
+				if f.Remote, err = face.ParseURI(text); remote.check(err) && remotes[f.Remote] {
+					remote.fail("another face leads to %q", text)
+				}
+				remotes[f.Remote] = true
+			}
+			f.readLink(key)
+			c.Faces = append(c.Faces, f)
+		})
+	}
+	return names
+}
+
+func (f *Face) readLink(key keys) {
+	cost := func(name string, fallback ulcheader.Cost) ulcheader.Cost {
+		return ulcheader.CostOf(key(name).number(0, ulcheader.MaxCost.Units(), fallback.Units()))
+	}
+	f.Link = ulcheader.Link{
+		Cost:       cost("cost", face.DefaultLink.Cost),
+		CostBeyond: cost("cost_beyond", 0),
+		Hops:       uint8(key("hops").integer(0, ulcheader.MaxHops, int64(face.DefaultLink.Hops))),
+	}
+	f.Persistency = word(key("persistency"), persistencies, face.Permanent)
+	mtu := key("mtu")
+	if f.MTU = int(mtu.integer(face.MinMTU, ndn.MaxFrameSize, 0)); f.MTU != 0 && f.Remote.Stream() {
+		mtu.fail("a TCP face has no MTU")
+	}
+}
+
+func (c *Config) readRoutes(tables []value, faceNames map[string]bool) {
+	seen := map[[2]string]bool{}
+	for _, table := range tables {
+		table.table(func(key keys) {
+			prefix, to := key("prefix").required(), key("face").required()
+			route := Route{Cost: uint64(key("cost").integer(0, math.MaxInt64, 0))}
+			var prefixOK, faceOK bool
+			if route.Prefix, prefixOK = prefix.name(); prefixOK {
+				prefix.check(mgmt.CheckRoutePrefix(route.Prefix))
+			}
+			if route.Face, faceOK = to.text(); faceOK && !faceNames[route.Face] {
+				to.fail("no [[face]] is named %q", route.Face)
+			}
+			id := [2]string{string(route.Prefix), route.Face}
+			if prefixOK && faceOK && seen[id] {
+				prefix.fail("%s is routed to %q twice", route.Prefix, route.Face)
+			}
+			seen[id] = seen[id] || prefixOK && faceOK
+			c.Routes = append(c.Routes, route)
+		})
+	}
+}

@@ -1,0 +1,112 @@
+package config
+
+import (
+	"log/slog"
+	"math"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"forwarderd/cs"
+	"forwarderd/face"
+	"forwarderd/fw"
+)
+
+// keys gives access to the keys of a table.
+type keys = func(string) value
+
+// Bounds that only catch absurd values.
+const (
+	maxBytes   = 16 << 40
+	maxEntries = 1 << 30
+	maxFaces   = 1 << 20
+)
+
+var logLevels = map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}
+
+var unsolicitedSources = map[string]fw.Unsolicited{
+	"none": 0, "local": fw.AdmitLocal, "network": fw.AdmitNetwork, "all": fw.AdmitLocal | fw.AdmitNetwork,
+}
+
+func (c *Config) read(root value) {
+	root.table(func(key keys) {
+		if name, ok := key("name").name(); ok {
+			c.Name = name
+		}
+		c.Shards = int(key("shards").integer(0, MaxShards, 0))
+		c.LogLevel = word(key("log_level"), logLevels, c.LogLevel)
+		if listen := key("listen"); listen.present() {
+			c.Listen = &Listen{}
+			listen.table(c.Listen.read)
+		}
+		key("cs").table(c.readStore)
+		key("forwarding").table(c.readForwarding)
+		key("limits").table(c.Limits.read)
+		faceNames := c.readFaces(key("face").list())
+		c.readRoutes(key("route").list(), faceNames)
+		c.readPrefixes(key("prefix").list())
+	})
+}
+
+func (c *Config) readStore(key keys) {
+	c.Capacity.Bytes = key("capacity").size(0, maxBytes, c.Capacity.Bytes)
+	c.Capacity.Packets = key("max_packets").integer(0, maxEntries, min(cs.DefaultPackets(c.Capacity.Bytes), maxEntries))
+	c.Unsolicited = word(key("unsolicited"), unsolicitedSources, c.Unsolicited)
+}
+
+func (c *Config) readForwarding(key keys) {
+	for _, region := range key("regions").list() {
+		if name, ok := region.name(); ok {
+			c.Regions = append(c.Regions, name)
+		}
+	}
+	c.DefaultHopLimit = uint8(key("default_hop_limit").integer(0, math.MaxUint8, 0))
+	c.IdleTimeout = key("idle_timeout").duration(time.Second, 30*24*time.Hour, c.IdleTimeout)
+}
+
+func (l *Limits) read(key keys) {
+	l.PITEntries = key("pit_entries").integer(1, maxEntries, l.PITEntries)
+	l.PITBytes = key("pit_bytes").size(32<<10, maxBytes, l.PITBytes)
+	l.Faces = int(key("faces").integer(4, maxFaces, int64(l.Faces)))
+}
+
+func (l *Listen) read(key keys) {
+	socket := key("unix")
+	l.Unix, _ = socket.text()
+	if l.Unix = strings.TrimPrefix(l.Unix, "unix://"); len(l.Unix) > face.MaxSocketPath {
+		socket.fail("a socket's path has at most %d bytes", face.MaxSocketPath)
+	}
+	l.UDP, l.TCP = readAddresses(key("udp")), readAddresses(key("tcp"))
+	for _, name := range []string{"websocket", "ethernet", "multicast"} {
+		if v := key(name); len(v.list()) > 0 {
+			v.fail("this kind of face is not supported")
+		}
+	}
+	metrics := key("metrics")
+	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
+		_, port, _ := net.SplitHostPort(l.Metrics)
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+			metrics.want(`an address and a port, such as "127.0.0.1:9363"`)
+		}
+	}
+}
+
+func readAddresses(list value) (addresses []netip.AddrPort) {
+	for _, v := range list.list() {
+		text, _ := v.raw.(string)
+		address, err := netip.ParseAddrPort(strings.Replace(strings.TrimSpace(text), "localhost:", "127.0.0.1:", 1))
+		address = netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
+		switch {
+		case err != nil || address.Addr().IsMulticast():
+			v.want(`an address of this host and a port, such as "0.0.0.0:6363" or "[::]:6363"`)
+		case address.Port() != 0 && slices.Contains(addresses, address):
+			v.fail("%s is listed twice", address)
+		default:
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
+}

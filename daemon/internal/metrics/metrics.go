@@ -1,0 +1,148 @@
+// Package metrics shows a router to Prometheus. The shards keep plain counters,
+// which are summed at scrape time, so metrics cost the packet path nothing.
+package metrics
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"forwarderd/cs"
+	"forwarderd/face"
+	"forwarderd/fw"
+	"forwarderd/internal/version"
+)
+
+const scrapeTimeout = 5 * time.Second
+
+// Handler serves the metrics of a router, its process and the Go runtime.
+func Handler(router *fw.Router, faces *face.System) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{router, faces}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
+}
+
+type family struct {
+	*prometheus.Desc
+	kind prometheus.ValueType
+}
+
+func counter(name, help string, labels ...string) family {
+	return family{prometheus.NewDesc("forwarderd_"+name+"_total", help, labels, nil), prometheus.CounterValue}
+}
+
+func gauge(name, help string, labels ...string) family {
+	return family{prometheus.NewDesc("forwarderd_"+name, help, labels, nil), prometheus.GaugeValue}
+}
+
+var (
+	buildInfo = gauge("build_info", "Always 1; the label names the build.", "version")
+	shards    = gauge("shards", "Forwarding loops.")
+	packets   = counter("packets", "Packets into and out of the forwarding engine.", "direction", "type")
+	drops     = counter("drops", "Packets dropped.", "reason")
+
+	pitEntries  = gauge("pit_entries", "Pending Interest Table entries.")
+	satisfied   = counter("interests_satisfied", "Cache hits, and PIT entries that got Data.")
+	unsatisfied = counter("interests_unsatisfied", "PIT entries that ended without Data.")
+	fibEntries  = gauge("fib_entries", "Prefixes in the FIB.")
+
+	hits            = counter("cs_hits", "Interests answered from the Content Store.", "prefix", "scheme")
+	misses          = counter("cs_misses", "Interests that the Content Store did not answer.", "prefix", "scheme")
+	cachedBytes     = gauge("cs_bytes", "Bytes of cached Data.", "prefix", "scheme")
+	cachedPackets   = gauge("cs_packets", "Cached Data packets.", "prefix", "scheme")
+	evictions       = counter("cs_evictions", "Packets evicted to make room.")
+	capacityBytes   = gauge("cs_capacity_bytes", "The Content Store's limit in bytes.")
+	capacityPackets = gauge("cs_capacity_packets", "The Content Store's limit in packets.")
+
+	facesOpen   = gauge("faces", "Open faces.", "face")
+	facesDown   = gauge("faces_down", "Open faces that cannot carry packets.", "face")
+	facePackets = counter("face_packets", "Packets received and sent.", "face", "direction", "type")
+	faceBytes   = counter("face_bytes", "Bytes received and sent, with link headers.", "face", "direction")
+)
+
+var kindLabels = [...]string{fw.Interest: "interest", fw.Data: "data", fw.Nack: "nack"}
+
+type collector struct {
+	router *fw.Router
+	faces  *face.System
+}
+
+// Describe sends nothing, as the series depend on the router's configuration.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
+	defer cancel()
+	if err := c.collect(ctx, out); err != nil {
+		out <- prometheus.NewInvalidMetric(shards.Desc, err)
+	}
+}
+
+type sink chan<- prometheus.Metric
+
+func emit[N int | int64 | uint64](out sink, f family, value N, labels ...string) {
+	out <- prometheus.MustNewConstMetric(f.Desc, f.kind, float64(value), labels...)
+}
+
+func (c collector) collect(ctx context.Context, out sink) error {
+	stats, err := c.faces.Stats(ctx)
+	if err != nil {
+		return err
+	}
+	groups, err := c.faces.Groups(ctx)
+	if err != nil {
+		return err
+	}
+	emit(out, buildInfo, 1, version.String())
+	emit(out, shards, c.router.Shards())
+	emit(out, fibEntries, c.router.FIB.Len())
+	collectEngine(out, stats)
+	collectStore(out, &stats.Store, c.router.Capacity.Limit())
+	for label, group := range groups {
+		collectFaces(out, label, group)
+	}
+	return nil
+}
+
+func collectEngine(out sink, stats *fw.Stats) {
+	for kind, label := range kindLabels {
+		emit(out, packets, stats.In[kind], "in", label)
+		emit(out, packets, stats.Out[kind], "out", label)
+	}
+	for reason, n := range stats.Drops {
+		emit(out, drops, n, reason)
+	}
+	emit(out, pitEntries, stats.PITEntries)
+	emit(out, satisfied, stats.Satisfied)
+	emit(out, unsatisfied, stats.Unsatisfied)
+}
+
+func collectStore(out sink, store *cs.Stats, limit cs.Usage) {
+	emit(out, capacityBytes, limit.Bytes)
+	emit(out, capacityPackets, limit.Packets)
+	emit(out, evictions, store.Evictions)
+	for _, p := range store.Partitions {
+		prefix := p.Prefix.String()
+		emit(out, cachedBytes, p.Used.Bytes, prefix, p.Scheme)
+		emit(out, cachedPackets, p.Used.Packets, prefix, p.Scheme)
+		for scheme, lookups := range p.Lookups {
+			emit(out, hits, lookups.Hits, prefix, scheme)
+			emit(out, misses, lookups.Misses, prefix, scheme)
+		}
+	}
+}
+
+func collectFaces(out sink, label string, g *face.Group) {
+	emit(out, facesOpen, g.Faces, label)
+	emit(out, facesDown, g.Down, label)
+	emit(out, faceBytes, g.InBytes, label, "in")
+	emit(out, faceBytes, g.OutBytes, label, "out")
+	for kind, kindLabel := range kindLabels {
+		emit(out, facePackets, g.In[kind], label, "in", kindLabel)
+		emit(out, facePackets, g.Out[kind], label, "out", kindLabel)
+	}
+}

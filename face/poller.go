@@ -1,0 +1,115 @@
+package face
+
+import (
+	"os"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// source is a descriptor that a loop watches.
+type source interface {
+	// ready does a bounded amount of I/O. Polling is level-triggered, so what
+	// is left is reported again, after the other sources have had their turn.
+	ready(l *loop, events uint32)
+	// closeSource closes the descriptor when the loop has ended.
+	closeSource()
+}
+
+// poller is a loop's epoll set. Only wake may be called from other goroutines.
+type poller struct {
+	epoll, wakeup int
+	sleeping      atomic.Bool
+	sources       []source // by descriptor
+	events        [64]unix.EpollEvent
+}
+
+func (p *poller) open() (err error) {
+	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return os.NewSyscallError("epoll_create1", err)
+	}
+	if p.wakeup, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+		closeDescriptor(p.epoll)
+		return os.NewSyscallError("eventfd", err)
+	}
+	// Edge-triggered, each write is reported and the counter need not be read.
+	if err = p.watch(p.wakeup, unix.EPOLLIN|unix.EPOLLET, nil); err != nil {
+		p.close()
+	}
+	return err
+}
+
+func (p *poller) close() {
+	for _, s := range p.sources {
+		if s != nil {
+			s.closeSource()
+		}
+	}
+	closeDescriptor(p.wakeup)
+	closeDescriptor(p.epoll)
+}
+
+// closeDescriptor drops the error: Linux frees the descriptor regardless.
+func closeDescriptor(fd int) { _ = unix.Close(fd) }
+
+// watch starts watching a descriptor, or changes the events watched.
+func (p *poller) watch(fd int, events uint32, s source) error {
+	for fd >= len(p.sources) {
+		p.sources = append(p.sources, nil)
+	}
+	op := unix.EPOLL_CTL_ADD
+	if p.sources[fd] != nil {
+		op = unix.EPOLL_CTL_MOD
+	}
+	if err := unix.EpollCtl(p.epoll, op, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)}); err != nil {
+		return os.NewSyscallError("epoll_ctl", err)
+	}
+	p.sources[fd] = s
+	return nil
+}
+
+// discard stops watching a descriptor and closes it.
+func (p *poller) discard(fd int) {
+	if fd < len(p.sources) && p.sources[fd] != nil {
+		p.sources[fd] = nil
+		// Closing alone would leave it in the set while any duplicate is open.
+		_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, fd, nil)
+	}
+	closeDescriptor(fd)
+}
+
+// poll returns the pending events without blocking or telling the Go scheduler.
+func (p *poller) poll() []unix.EpollEvent {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll),
+		uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), 0, 0, 0)
+	if errno != 0 {
+		return nil
+	}
+	return p.events[:n]
+}
+
+// sleep blocks until an event, a wake or the timeout, unless there is work. It
+// asks about work after announcing sleep, so a wake cannot fall between the two.
+func (p *poller) sleep(timeout time.Duration, hasWork func() bool) []unix.EpollEvent {
+	p.sleeping.Store(true)
+	defer p.sleeping.Store(false)
+	if hasWork() {
+		return nil
+	}
+	millis := (min(timeout, time.Hour) + time.Millisecond - 1) / time.Millisecond
+	n, err := unix.EpollWait(p.epoll, p.events[:], int(millis))
+	if err != nil {
+		return nil // EINTR
+	}
+	return p.events[:n]
+}
+
+// wake interrupts sleep. It makes no system call if the loop is awake.
+func (p *poller) wake() {
+	if p.sleeping.Load() && p.sleeping.CompareAndSwap(true, false) {
+		one := uint64(1)
+		_, _, _ = unix.RawSyscall(unix.SYS_WRITE, uintptr(p.wakeup), uintptr(unsafe.Pointer(&one)), unsafe.Sizeof(one))
+	}
+}

@@ -1,0 +1,148 @@
+package face
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"forwarderd/fw"
+	"forwarderd/table"
+)
+
+// Defaults for Options.
+const (
+	DefaultMaxFaces    = 16384
+	DefaultIdleTimeout = 600 * time.Second
+)
+
+// ErrClosed is the result of using a System after Close.
+var ErrClosed = errors.New("the router is shutting down")
+
+// Options configures a System. A zero value is the default.
+type Options struct {
+	// MaxFaces bounds the faces. On-demand datagram faces, which anyone can
+	// cause with a forged packet, may be at most half of them.
+	MaxFaces int
+	// IdleTimeout is how long an on-demand datagram face may be silent.
+	IdleTimeout time.Duration
+	Log         *slog.Logger
+}
+
+// System is a router's faces and loops. It is safe for concurrent use.
+type System struct {
+	router  *fw.Router
+	options Options
+	origin  time.Time
+	loops   []*loop
+
+	requests chan Request
+	internal *face
+	news     chan struct{}
+
+	// closing ends the goroutines that accept, dial and expire faces.
+	closing        context.Context
+	beginClosing   context.CancelFunc
+	helpers, pumps sync.WaitGroup
+	closeOnce      sync.Once
+
+	mu        sync.Mutex
+	faces     map[table.FaceID]*face
+	byName    map[string]*face
+	byRemote  map[string]*face // the faces that Connect would duplicate
+	strangers int              // on-demand datagram faces
+	nextOwner int
+	events    []Event
+	channels  []string
+	udp       []*udpChannel
+	cleanups  []func()
+}
+
+// NewSystem makes a shard and starts a loop for each of a router's shards.
+func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error) {
+	o.MaxFaces, o.IdleTimeout = cmp.Or(o.MaxFaces, DefaultMaxFaces), cmp.Or(o.IdleTimeout, DefaultIdleTimeout)
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
+	s := &System{
+		router: router, options: o, origin: time.Now(),
+		requests: make(chan Request, maxWaitingRequests), news: make(chan struct{}, 1),
+		faces: map[table.FaceID]*face{}, byName: map[string]*face{}, byRemote: map[string]*face{},
+	}
+	for i := range router.Shards() {
+		l, err := newLoop(s, i)
+		if err != nil {
+			for _, made := range s.loops {
+				made.poller.close()
+			}
+			return nil, err
+		}
+		l.shard = fw.NewShard(router, i, choices, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), l)
+		s.loops = append(s.loops, l)
+	}
+	connectLoops(s.loops)
+	s.closing, s.beginClosing = context.WithCancel(context.Background())
+	s.addInternalFace()
+	for _, l := range s.loops {
+		s.pumps.Go(l.run)
+	}
+	s.helpers.Go(s.expireIdleFaces)
+	return s, nil
+}
+
+// clock is monotonic, so that setting the date expires nothing.
+func (s *System) clock() time.Duration { return time.Since(s.origin) }
+
+// Close closes every channel and face, and waits for the loops to end.
+func (s *System) Close() {
+	s.closeOnce.Do(func() {
+		s.mu.Lock()
+		s.beginClosing()
+		for _, cleanup := range s.cleanups {
+			cleanup()
+		}
+		for _, f := range s.faces {
+			s.removeLocked(f)
+		}
+		s.mu.Unlock()
+		s.helpers.Wait()
+
+		for _, l := range s.loops {
+			l.stop()
+		}
+		s.pumps.Wait()
+		for _, l := range s.loops {
+			l.poller.close()
+		}
+	})
+}
+
+// EachShard runs do on each shard in turn, between batches, and waits for it.
+// The calls do not overlap. They hold up forwarding, so they must be short.
+func (s *System) EachShard(ctx context.Context, do func(*fw.Shard)) error {
+	return s.eachLoop(ctx, func(l *loop) { do(l.shard) })
+}
+
+func (s *System) eachLoop(ctx context.Context, do func(*loop)) error {
+	for _, l := range s.loops {
+		if err := l.do(ctx, func() { do(l) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Wake has the shards notice a change to the FIB or the capacity.
+func (s *System) Wake() {
+	for _, l := range s.loops {
+		l.post(func() {})
+	}
+}
+
+// Channels returns the local URIs on which the System accepts peers.
+func (s *System) Channels() []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return append([]string(nil), s.channels...)
+}

@@ -1,0 +1,122 @@
+package face
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	receiveBatch = 64
+	// GRO joins up to 64 KiB. The odd line keeps the buffers' first bytes from
+	// all competing for one set of the CPU's cache.
+	receiveStride = 64<<10 + 3*64
+)
+
+// inbox is where a loop receives. Only the pages that packets reach are resident.
+type inbox struct {
+	bytes     []byte
+	messages  [receiveBatch]mmsghdr
+	vectors   [receiveBatch]unix.Iovec
+	addresses [receiveBatch]sockaddr
+	controls  [receiveBatch]controlSpace
+}
+
+func (b *inbox) init() {
+	b.bytes = make([]byte, receiveBatch*receiveStride)
+	for i := range b.messages {
+		b.vectors[i].Base = &b.bytes[i*receiveStride]
+		b.vectors[i].SetLen(receiveStride)
+		b.messages[i].Msghdr = unix.Msghdr{Name: &b.addresses[i][0], Iov: &b.vectors[i], Iovlen: 1, Control: &b.controls[i].bytes()[0]}
+		b.reset(i)
+	}
+}
+
+// reset undoes what the kernel has written into a message's header.
+func (b *inbox) reset(i int) {
+	b.addresses[i] = sockaddr{}
+	b.messages[i].Namelen = uint32(len(sockaddr{}))
+	b.messages[i].SetControllen(int(unsafe.Sizeof(controlSpace{})))
+}
+
+// udpSocket is one loop's socket of a channel.
+type udpSocket struct {
+	fd      int
+	channel *udpChannel
+	// known spares the loop the System's mutex, and latest spares it the map.
+	known  map[sockaddr]*udpPeer
+	latest *udpPeer
+	outbox
+}
+
+func newUDPSocket(fd int, c *udpChannel) *udpSocket {
+	return &udpSocket{fd: fd, channel: c, known: map[sockaddr]*udpPeer{}, outbox: outbox{canSegment: supportsGSO(fd)}}
+}
+
+func (s *udpSocket) start(l *loop) {
+	if err := l.poller.watch(s.fd, unix.EPOLLIN, s); err != nil {
+		l.system.options.Log.Error("cannot receive on a UDP socket", "address", s.channel.local, "error", err)
+	}
+}
+
+func (s *udpSocket) closeSource() { closeDescriptor(s.fd) }
+
+func (s *udpSocket) forget(p *udpPeer) {
+	if s.known[p.address] == p {
+		delete(s.known, p.address)
+	}
+}
+
+func (s *udpSocket) ready(l *loop, _ uint32) {
+	b := &l.inbox
+	count, _ := mmsg(unix.SYS_RECVMMSG, s.fd, b.messages[:])
+	for i := range count {
+		m := &b.messages[i]
+		s.receive(l, &b.addresses[i], b.bytes[i*receiveStride:][:m.length], b.controls[i].bytes()[:m.Controllen])
+		b.reset(i)
+	}
+}
+
+// receive takes in one datagram, or several that GRO has joined.
+func (s *udpSocket) receive(l *loop, address *sockaddr, payload, control []byte) {
+	segmentSize, source := parseControl(control)
+	if segmentSize == 0 {
+		segmentSize = len(payload)
+	}
+	var from *link
+	for more := true; more; more = len(payload) > 0 {
+		wire := payload[:min(segmentSize, len(payload))]
+		payload = payload[len(wire):]
+		if !l.parse(wire) {
+			continue
+		}
+		if from == nil {
+			if from = s.linkFrom(l, address, &source); from == nil {
+				l.drop(dropRefusedPeer)
+				continue
+			}
+		}
+		l.receive(from, len(wire))
+	}
+}
+
+func (s *udpSocket) linkFrom(l *loop, address *sockaddr, source *sourceAddress) *link {
+	p := s.latest
+	if p == nil || p.address != *address {
+		p = s.known[*address]
+	}
+	if p == nil || p.face.current.Load() == nil {
+		if p = l.system.peerAt(s.channel, address); p == nil {
+			return nil
+		}
+		s.known[*address] = p
+	}
+	s.latest = p
+	p.face.heard(l.now)
+	if source.size > 0 {
+		if old := p.source.Load(); old == nil || *old != *source {
+			p.source.Store(new(*source))
+		}
+	}
+	return p.face.current.Load()
+}

@@ -1,0 +1,75 @@
+package face
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// MaxSocketPath is the longest path that a Unix socket can have.
+const MaxSocketPath = len(unix.RawSockaddrUnix{}.Path) - 1
+
+// ListenUnix accepts applications on a Unix socket. It replaces a socket that a
+// dead router left behind, and refuses one that is in use.
+func (s *System) ListenUnix(path string) error {
+	if len(path) > MaxSocketPath {
+		return fmt.Errorf("socket path %s is longer than %d bytes", path, MaxSocketPath)
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	if err := CheckSocketFree(s.closing, path); err != nil {
+		return err
+	}
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	listener, err := new(net.ListenConfig).Listen(s.closing, "unix", path)
+	if err != nil {
+		return err
+	}
+	// As with NFD, any user's application may connect.
+	if err := os.Chmod(path, 0o666); err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	uri := "unix://" + path
+	return s.serve(listener, uri, func(conn net.Conn) error {
+		fd, err := takeDescriptor(conn)
+		if err != nil {
+			return err
+		}
+		info := Info{Settings: Settings{Persistency: OnDemand}, RemoteURI: fmt.Sprint("fd://", fd), LocalURI: uri, Local: true}
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		_, err = s.addStreamLocked(fd, &stream{}, info)
+		return err
+	})
+}
+
+// CheckSocketFree fails unless path is vacant or is a socket that nobody listens on.
+func CheckSocketFree(ctx context.Context, path string) error {
+	file, err := os.Lstat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case file.Mode().Type() != fs.ModeSocket:
+		return fmt.Errorf("%s exists and is not a socket", path)
+	}
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
+	switch {
+	case err == nil:
+		_ = conn.Close()
+		return fmt.Errorf("another forwarder is running on %s", path)
+	case errors.Is(err, unix.ECONNREFUSED):
+		return nil
+	}
+	return fmt.Errorf("cannot tell whether the socket is in use: %w", err)
+}

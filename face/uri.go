@@ -1,0 +1,138 @@
+package face
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+// DefaultPort is NDN's port for UDP and TCP.
+const DefaultPort = 6363
+
+// URI is the address of a peer, as written.
+type URI struct {
+	protocol string // "udp" or "tcp"
+	family   string // "4", "6" or ""
+	host     string
+	port     uint16
+}
+
+// ParseURI reads a URI such as udp4://192.0.2.1:6363. The family digit and the
+// port are optional, and the host may be a name.
+func ParseURI(text string) (URI, error) {
+	scheme, authority, ok := strings.Cut(text, "://")
+	if !ok {
+		return URI{}, fmt.Errorf("%q is not a face URI such as udp://192.0.2.1:6363", text)
+	}
+	scheme = strings.ToLower(scheme)
+	u := URI{protocol: strings.TrimRight(scheme, "46"), port: DefaultPort}
+	u.family = scheme[len(u.protocol):]
+	if u.protocol != "udp" && u.protocol != "tcp" || len(u.family) > 1 {
+		return URI{}, fmt.Errorf("%w: the scheme of %q; use udp or tcp", ErrUnsupported, text)
+	}
+	if err := u.setAuthority(strings.TrimSuffix(authority, "/")); err != nil {
+		return URI{}, fmt.Errorf("face URI %q: %w", text, err)
+	}
+	return u, nil
+}
+
+func (u *URI) setAuthority(authority string) error {
+	host, port, err := net.SplitHostPort(authority)
+	if err != nil {
+		if host, _, err = net.SplitHostPort(authority + ":0"); err != nil {
+			return errors.New("expected host:port, with an IPv6 address in brackets")
+		}
+	} else if n, err := strconv.ParseUint(port, 10, 16); err == nil && n > 0 {
+		u.port = uint16(n)
+	} else {
+		return errors.New("the port must be from 1 to 65535")
+	}
+	u.host = strings.Replace(host, "%25", "%", 1)
+	if ip, err := netip.ParseAddr(u.host); err == nil {
+		return u.check(ip.Unmap())
+	}
+	if u.host == "" || strings.ContainsAny(u.host, "/?#@%: \t\r\n") {
+		return errors.New("the host is neither an address nor a name")
+	}
+	return nil
+}
+
+func (u *URI) check(ip netip.Addr) error {
+	switch {
+	case u.family != "" && u.family != familyOf(ip):
+		return fmt.Errorf("%s is not an IPv%s address", ip, u.family)
+	case ip.IsMulticast(), ip.IsUnspecified(), ip == netip.AddrFrom4([4]byte{255, 255, 255, 255}):
+		return fmt.Errorf("%w: %s is not the address of one host", ErrUnsupported, ip)
+	}
+	return nil
+}
+
+func (u URI) String() string {
+	return u.protocol + u.family + "://" + net.JoinHostPort(u.host, strconv.Itoa(int(u.port)))
+}
+
+// Stream reports whether the URI is for a connection, which has no MTU.
+func (u URI) Stream() bool { return u.protocol == "tcp" }
+
+// Canonical returns the URI as face listings show it, looking up a host name.
+func (u URI) Canonical(ctx context.Context) (string, error) {
+	remote, err := u.resolve(ctx)
+	return formatURI(u.protocol, remote), err
+}
+
+func (u URI) resolve(ctx context.Context) (netip.AddrPort, error) {
+	ip, err := netip.ParseAddr(u.host)
+	if err != nil {
+		ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip"+u.family, u.host)
+		if err != nil {
+			return netip.AddrPort{}, err
+		}
+		ip = ips[0]
+	}
+	ip = ip.Unmap()
+	if index, err := strconv.Atoi(ip.Zone()); err == nil {
+		ip = ip.WithZone(zoneName(uint32(index)))
+	}
+	return netip.AddrPortFrom(ip, u.port), u.check(ip)
+}
+
+func familyOf(ip netip.Addr) string {
+	if ip.Is4() {
+		return "4"
+	}
+	return "6"
+}
+
+func formatURI(protocol string, address netip.AddrPort) string {
+	address = netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
+	return protocol + familyOf(address.Addr()) + "://" + address.String()
+}
+
+// Connect makes a face to a peer. If there is one already, it returns that with
+// ErrExists. A permanent TCP face is made even while the peer is unreachable.
+func (s *System) Connect(ctx context.Context, uri URI, settings Settings) (Info, error) {
+	if settings.Persistency == OnDemand {
+		return Info{}, fmt.Errorf("%w: only a peer can make an on-demand face", ErrUnsupported)
+	}
+	remote, err := uri.resolve(ctx)
+	if err != nil {
+		return Info{}, err
+	}
+	if uri.Stream() {
+		return s.connectTCP(ctx, remote, settings)
+	}
+	return s.connectUDP(ctx, remote, settings)
+}
+
+// Configure is Connect, but it takes over a face that the peer has made already.
+func (s *System) Configure(ctx context.Context, uri URI, settings Settings) (Info, error) {
+	info, err := s.Connect(ctx, uri, settings)
+	if errors.Is(err, ErrExists) && info.Persistency == OnDemand {
+		return s.Update(info.ID, func(old *Settings) { *old = settings })
+	}
+	return info, err
+}

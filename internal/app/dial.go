@@ -1,0 +1,52 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"forwarderd/internal/socketpath"
+)
+
+const dialTimeout = 5 * time.Second
+
+// Dial connects to the forwarder at a socket path or transport URI. Given none,
+// it uses NDN_CLIENT_TRANSPORT, or else the default sockets. The connection
+// closes when ctx ends.
+func Dial(ctx context.Context, transport string) (conn *Conn, err error) {
+	candidates := socketpath.ForClient()
+	if transport = cmp.Or(transport, os.Getenv("NDN_CLIENT_TRANSPORT")); transport != "" {
+		candidates = []string{transport}
+	}
+	for _, candidate := range candidates {
+		var stream net.Conn
+		if stream, err = dial(ctx, candidate); err == nil {
+			context.AfterFunc(ctx, func() { _ = stream.Close() })
+			return NewConn(stream), nil
+		}
+	}
+	return nil, fmt.Errorf("no forwarder answers at %s: %w", strings.Join(candidates, " or "), err)
+}
+
+func dial(ctx context.Context, transport string) (net.Conn, error) {
+	dialer := net.Dialer{Timeout: dialTimeout}
+	scheme, rest, isURI := strings.Cut(transport, "://")
+	switch {
+	case !isURI:
+		return dialer.DialContext(ctx, "unix", transport)
+	case scheme == "unix":
+		return dialer.DialContext(ctx, "unix", rest)
+	case scheme == "tcp" || scheme == "tcp4" || scheme == "tcp6":
+		u, err := url.Parse(transport)
+		if err != nil {
+			return nil, err
+		}
+		return dialer.DialContext(ctx, scheme, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "6363")))
+	}
+	return nil, fmt.Errorf("transport %q is neither unix nor tcp", scheme)
+}

@@ -1,0 +1,82 @@
+package control
+
+import "forwarderd/ndn"
+
+// forwarderd's own datasets. What they add cannot go into NFD's records, which
+// clients read by position.
+var (
+	Router = Dataset[RouterStatus]{"status/router", 128, nested[RouterStatus]()}
+	Links  = Dataset[LinkStatus]{"faces/links", 128, nested[LinkStatus]()}
+	Caches = Dataset[CacheChoice]{"cache-choice/list", 128, nested[CacheChoice]()}
+)
+
+// The types of elements that appear only in these datasets.
+const (
+	typeShards = 0x8100 + 2*iota
+	typeBytes
+	typeCapacityBytes
+	typeDown
+	typeHits
+	typeMisses
+)
+
+// RouterStatus is the record of status/router.
+type RouterStatus struct {
+	Name                       ndn.Name
+	Shards                     uint64
+	CachedBytes, CapacityBytes uint64
+}
+
+func (s *RouterStatus) fields() []field {
+	return []field{
+		required(Name, &s.Name, name),
+		required(typeShards, &s.Shards, number),
+		required(typeBytes, &s.CachedBytes, number),
+		required(typeCapacityBytes, &s.CapacityBytes, number),
+	}
+}
+
+// LinkStatus is a record of faces/links.
+type LinkStatus struct {
+	FaceID           uint64
+	Name             string
+	Cost, CostBeyond uint64 // thousandths
+	Hops             uint64
+	Down             uint64 // 0 or 1
+}
+
+func (s *LinkStatus) fields() []field {
+	return []field{
+		required(FaceID, &s.FaceID, number),
+		required(FaceName, &s.Name, text),
+		required(LinkCost, &s.Cost, number),
+		required(LinkHops, &s.Hops, number),
+		required(CostBeyond, &s.CostBeyond, number),
+		required(typeDown, &s.Down, number),
+	}
+}
+
+// CacheChoice is a record of cache-choice/list, with inheritance applied. The
+// hits and misses are those under its present scheme.
+type CacheChoice struct {
+	Prefix         ndn.Name
+	Scheme, Evict  string
+	Params         []string // each key=value
+	Share          float64
+	Packets, Bytes uint64
+	Hits, Misses   uint64
+}
+
+func (c *CacheChoice) fields() []field {
+	return []field{
+		required(Name, &c.Prefix, name),
+		required(Scheme, &c.Scheme, text),
+		repeated(SchemeParam, &c.Params, text),
+		required(Evict, &c.Evict, text),
+		required(Share, &c.Share, float),
+		required(Count, &c.Packets, number),
+		required(typeBytes, &c.Bytes, number),
+		required(typeHits, &c.Hits, number),
+		required(typeMisses, &c.Misses, number),
+	}
+}

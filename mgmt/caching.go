@@ -1,0 +1,94 @@
+package mgmt
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"forwarderd/cs"
+	"forwarderd/fw"
+	"forwarderd/internal/control"
+)
+
+// eraseLimit is the most that one cs/erase removes, as in NFD.
+const eraseLimit = 256
+
+func (s *Server) setCaching(ctx context.Context, r *request) *control.Response {
+	if refusal := r.checkPrefix(); refusal != nil {
+		return refusal
+	}
+	if r.Share != nil && *r.Share == 0 {
+		return failure(control.StatusConflict, "a share must be above 0")
+	}
+	setting := cs.Setting{
+		Prefix: *r.Name, Scheme: control.Or(r.Scheme, ""), Evict: control.Or(r.Evict, ""), Share: control.Or(r.Share, 0),
+		Params: map[string]string{},
+	}
+	for _, param := range r.SchemeParams {
+		key, value, ok := strings.Cut(param, "=")
+		if !ok {
+			return failure(control.StatusMalformed, "parameter %q is not of the form key=value", param)
+		}
+		setting.Params[key] = value
+	}
+	return s.choose(ctx, s.choices.resolved.Strategies, append(s.choices.cachingWithout(*r.Name), setting), r.Parameters)
+}
+
+func (s *Server) unsetCaching(ctx context.Context, r *request) *control.Response {
+	return s.choose(ctx, s.choices.resolved.Strategies, s.choices.cachingWithout(*r.Name), control.Parameters{Name: r.Name})
+}
+
+func (s *Server) listCaching(ctx context.Context, _ *request) (payload []byte, err error) {
+	stats, err := s.faces.Stats(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Both lists are in canonical order, and only this goroutine changes them.
+	for i, c := range s.choices.resolved.Caching {
+		partition := stats.Store.Partitions[i]
+		lookups := partition.Lookups[c.Scheme.Name]
+		record := control.CacheChoice{
+			Prefix: c.Prefix, Scheme: c.Scheme.Name, Evict: c.Evict.Name, Share: c.Share,
+			Packets: uint64(partition.Used.Packets), Bytes: uint64(partition.Used.Bytes), Hits: lookups.Hits, Misses: lookups.Misses,
+		}
+		for _, key := range slices.Sorted(maps.Keys(c.Params)) {
+			record.Params = append(record.Params, fmt.Sprint(key, "=", c.Params[key]))
+		}
+		payload = append(payload, control.Caches.Encode(record)...)
+	}
+	return payload, nil
+}
+
+func (s *Server) erase(ctx context.Context, r *request) *control.Response {
+	wanted := control.Or(r.Count, eraseLimit+1)
+	if wanted == 0 {
+		return failure(control.StatusMalformed, "the count must be above 0")
+	}
+	var erased int
+	var more bool
+	err := s.faces.EachShard(ctx, func(shard *fw.Shard) {
+		n, left := shard.Erase(*r.Name, int(min(wanted, eraseLimit))-erased)
+		erased, more = erased+n, more || left
+	})
+	if err != nil {
+		return failure(control.StatusInternal, "%v", err)
+	}
+	body := control.Parameters{Name: r.Name, Count: new(uint64(erased))}
+	if more && wanted > eraseLimit {
+		body.Capacity = new(uint64(eraseLimit)) // tells the client to ask again
+	}
+	return success(body)
+}
+
+func (s *Server) describeStore(ctx context.Context, _ *request) ([]byte, error) {
+	stats, err := s.faces.Stats(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return control.Store.Encode(control.StoreInfo{
+		Capacity: uint64(s.router.Capacity.Limit().Packets), Flags: control.StoreAdmit | control.StoreServe,
+		Entries: uint64(stats.Store.Used.Packets), Hits: stats.Lookups.Hits, Misses: stats.Lookups.Misses,
+	}), nil
+}

@@ -1,0 +1,70 @@
+package mgmt
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"forwarderd/internal/control"
+	"forwarderd/ndn"
+)
+
+// lister makes a dataset's payload. An error that is a *control.Response is sent as it is.
+type lister func(*Server, context.Context, *request) ([]byte, error)
+
+var datasets = map[string]lister{
+	control.General.Path:    (*Server).describeGeneral,
+	control.Router.Path:     (*Server).describeRouter,
+	control.Faces.Path:      (*Server).listFaces,
+	control.FaceQuery.Path:  (*Server).queryFaces,
+	control.Links.Path:      (*Server).listLinks,
+	control.Channels.Path:   (*Server).listChannels,
+	control.FIB.Path:        (*Server).listFIB,
+	control.RIB.Path:        (*Server).listRIB,
+	control.Strategies.Path: (*Server).listStrategies,
+	control.Caches.Path:     (*Server).listCaching,
+	control.Store.Path:      (*Server).describeStore,
+}
+
+func (s *Server) serveDataset(ctx context.Context, r *request, list lister) {
+	name, now := r.interest.Name(), time.Now()
+	if last := name.At(-1).Type; last == ndn.Version || last == ndn.Segment {
+		if data := s.snapshots.segment(now, name); data != nil {
+			s.faces.Reply(data)
+		}
+		return
+	}
+	payload, err := list(s, ctx, r)
+	if err == nil {
+		s.faces.Reply(s.snapshots.add(now, name, payload))
+		return
+	}
+	refusal, ok := errors.AsType[*control.Response](err)
+	if !ok {
+		refusal = failure(control.StatusInternal, "%v", err)
+	}
+	s.faces.Reply(ndn.DataSpec{Name: name, ContentType: ndn.ContentNack, Freshness: responseFreshness, Content: refusal.Content()}.Encode())
+}
+
+func (s *Server) describeGeneral(ctx context.Context, _ *request) ([]byte, error) {
+	stats, err := s.faces.Stats(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return control.General.Encode(control.GeneralStatus{
+		Version: s.options.Version, StartedAt: uint64(s.started.UnixMilli()), Now: uint64(time.Now().UnixMilli()),
+		FIBEntries: uint64(s.router.FIB.Len()), PITEntries: uint64(stats.PITEntries), StoreEntries: uint64(stats.Store.Used.Packets),
+		Packets: packetsOf(stats.In, stats.Out), Satisfied: stats.Satisfied, Unsatisfied: stats.Unsatisfied,
+	}), nil
+}
+
+func (s *Server) describeRouter(ctx context.Context, _ *request) ([]byte, error) {
+	stats, err := s.faces.Stats(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return control.Router.Encode(control.RouterStatus{
+		Name: s.options.Name, Shards: uint64(s.router.Shards()),
+		CachedBytes: uint64(stats.Store.Used.Bytes), CapacityBytes: uint64(s.router.Capacity.Limit().Bytes),
+	}), nil
+}

@@ -1,0 +1,140 @@
+package mgmt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"forwarderd/face"
+	"forwarderd/internal/control"
+	"forwarderd/ndn"
+	"forwarderd/table"
+	"forwarderd/ulcheader"
+)
+
+// connectTimeout is shorter than the 10 s that clients wait.
+const connectTimeout = 8 * time.Second
+
+// checkFaceSettings refuses values that no face could take.
+func checkFaceSettings(p *control.Parameters) error {
+	switch {
+	case (p.Flags == nil) != (p.Mask == nil):
+		return errors.New("Flags and Mask go together")
+	case control.Or(p.Persistency, 0) > uint64(face.Permanent):
+		return errors.New("unknown persistency")
+	case max(control.Or(p.LinkCost, 0), control.Or(p.CostBeyond, 0)) > uint64(ulcheader.MaxCost):
+		return fmt.Errorf("a cost is at most %s", ulcheader.MaxCost)
+	case control.Or(p.LinkHops, 0) > ulcheader.MaxHops:
+		return fmt.Errorf("a link spans at most %d hops", ulcheader.MaxHops)
+	case p.FaceName != nil:
+		return face.CheckName(*p.FaceName)
+	}
+	return nil
+}
+
+// applyFaceSettings changes the settings that a command mentions.
+func applyFaceSettings(p *control.Parameters, s *face.Settings) {
+	s.Name = control.Or(p.FaceName, s.Name)
+	s.Persistency = face.Persistency(control.Or(p.Persistency, uint64(s.Persistency)))
+	s.Link.Cost = ulcheader.Cost(control.Or(p.LinkCost, uint64(s.Link.Cost)))
+	s.Link.CostBeyond = ulcheader.Cost(control.Or(p.CostBeyond, uint64(s.Link.CostBeyond)))
+	s.Link.Hops = uint8(control.Or(p.LinkHops, uint64(s.Link.Hops)))
+	if p.MTU != nil {
+		// 0 would mean the link's own MTU, so make it a value that is refused.
+		s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32))
+	}
+	flags, mask := control.Or(p.Flags, 0), control.Or(p.Mask, 0)
+	if mask&control.FaceLocalFields != 0 {
+		s.LocalFields = flags&control.FaceLocalFields != 0
+	}
+}
+
+func faceFlags(info *face.Info) uint64 {
+	return control.Flag(info.LocalFields, control.FaceLocalFields)
+}
+
+// mtuOf reports a stream's MTU as NFD does, as the longest frame.
+func mtuOf(info *face.Info) *uint64 {
+	if info.MTU == 0 {
+		return new(uint64(ndn.MaxFrameSize))
+	}
+	return new(uint64(info.MTU))
+}
+
+// faceBody is the response to faces/update; faces/create adds the URIs.
+func faceBody(info *face.Info) control.Parameters {
+	return control.Parameters{
+		FaceID: new(uint64(info.ID)), Flags: new(faceFlags(info)), Persistency: new(uint64(info.Persistency)), MTU: mtuOf(info),
+	}
+}
+
+func (s *Server) createFace(ctx context.Context, r *request) *control.Response {
+	if err := checkFaceSettings(&r.Parameters); err != nil {
+		return failure(control.StatusMalformed, "%v", err)
+	}
+	uri, err := face.ParseURI(*r.URI)
+	switch {
+	case errors.Is(err, face.ErrUnsupported):
+		return failure(control.StatusUnsupported, "%v", err)
+	case err != nil:
+		return failure(control.StatusMalformed, "%v", err)
+	case r.LocalURI != nil:
+		return failure(control.StatusUnsupported, "UDP and TCP faces take no local URI")
+	}
+	settings := face.Settings{Link: face.DefaultLink}
+	applyFaceSettings(&r.Parameters, &settings)
+
+	select {
+	case s.connectingRoom <- struct{}{}:
+	default:
+		return failure(control.StatusBusy, "too many faces are being connected")
+	}
+	s.connecting.Go(func() {
+		defer func() { <-s.connectingRoom }()
+		ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+		defer cancel()
+		s.respond(r, createResponse(s.faces.Connect(ctx, uri, settings)))
+	})
+	return nil
+}
+
+func createResponse(info face.Info, err error) *control.Response {
+	body := faceBody(&info)
+	body.URI, body.LocalURI = &info.RemoteURI, &info.LocalURI
+	switch {
+	case err == nil:
+		return success(body)
+	case errors.Is(err, face.ErrExists):
+		return &control.Response{Code: control.StatusConflict, Text: err.Error(), Body: body}
+	case errors.Is(err, face.ErrUnsupported):
+		return failure(control.StatusUnsupported, "%v", err)
+	case errors.Is(err, face.ErrTooManyFaces):
+		return failure(control.StatusBusy, "%v", err)
+	}
+	return failure(control.StatusUnreachable, "%v", err)
+}
+
+func (s *Server) updateFace(_ context.Context, r *request) *control.Response {
+	if err := checkFaceSettings(&r.Parameters); err != nil {
+		return failure(control.StatusMalformed, "%v", err)
+	}
+	info, err := s.faces.Update(r.face(), func(settings *face.Settings) { applyFaceSettings(&r.Parameters, settings) })
+	switch {
+	case errors.Is(err, face.ErrNoFace):
+		return failure(control.StatusNotFound, "there is no face %d", r.face())
+	case err != nil:
+		return failure(control.StatusConflict, "%v", err)
+	}
+	return success(faceBody(&info))
+}
+
+func (s *Server) destroyFace(_ context.Context, r *request) *control.Response {
+	if *r.FaceID == 0 {
+		return failure(control.StatusMalformed, "0 is not a face")
+	}
+	s.faces.Destroy(table.FaceID(*r.FaceID))
+	s.onFaceEvents()
+	return success(control.Parameters{FaceID: r.FaceID})
+}

@@ -1,0 +1,110 @@
+package mgmt
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"forwarderd/internal/control"
+	"forwarderd/mgmt/internal/rib"
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+// neverExpires is an ExpirationPeriod, in milliseconds, from which a route
+// lasts for good. NLSR sends 2^63-1, which would overflow a Duration.
+const neverExpires = 100 * 365 * 24 * 3600 * 1000
+
+// CheckRoutePrefix reports whether routes may be added for a prefix.
+func CheckRoutePrefix(prefix ndn.Name) error {
+	switch {
+	case prefix.Len() > table.MaxPrefixComponents:
+		return fmt.Errorf("a prefix has at most %d components", table.MaxPrefixComponents)
+	case prefix.HasPrefix(control.Prefix):
+		return fmt.Errorf("%s belongs to the router", control.Prefix)
+	}
+	return nil
+}
+
+// AddStaticRoute adds a route from the configuration. Call it before Run.
+func (s *Server) AddStaticRoute(prefix ndn.Name, face table.FaceID, cost uint64) error {
+	if err := CheckRoutePrefix(prefix); err != nil {
+		return err
+	}
+	s.rib.Add(prefix, rib.Route{Face: face, Origin: control.OriginStatic, Cost: cost, ChildInherit: true})
+	return nil
+}
+
+// checkRoute refuses a route that cannot be added.
+func (s *Server) checkRoute(r *request) *control.Response {
+	if refusal := r.checkPrefix(); refusal != nil {
+		return refusal
+	}
+	if err := CheckRoutePrefix(*r.Name); err != nil {
+		return failure(control.StatusForbidden, "%v", err)
+	}
+	if id := r.face(); id == table.InternalFace || s.router.Faces.Get(id) == nil {
+		return failure(control.StatusNoFace, "there is no face %d to route to", id)
+	}
+	return nil
+}
+
+func (s *Server) register(_ context.Context, r *request) *control.Response {
+	if refusal := s.checkRoute(r); refusal != nil {
+		return refusal
+	}
+	flags := control.Or(r.Flags, control.RouteChildInherit)
+	route := rib.Route{
+		Face: r.face(), Origin: control.Or(r.Origin, control.OriginApp), Cost: control.Or(r.Cost, 0),
+		ChildInherit: flags&control.RouteChildInherit != 0, Capture: flags&control.RouteCapture != 0,
+	}
+	if period := control.Or(r.Expiration, neverExpires); period < neverExpires {
+		route.Expiry = time.Now().Add(time.Duration(period) * time.Millisecond)
+	}
+	s.rib.Add(*r.Name, route)
+	return success(control.Parameters{
+		Name: r.Name, FaceID: new(uint64(route.Face)), Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: r.Expiration,
+	})
+}
+
+func (s *Server) unregister(_ context.Context, r *request) *control.Response {
+	origin := control.Or(r.Origin, control.OriginApp)
+	s.rib.Remove(*r.Name, r.face(), origin)
+	return success(control.Parameters{Name: r.Name, FaceID: new(uint64(r.face())), Origin: &origin})
+}
+
+func (s *Server) listRIB(context.Context, *request) ([]byte, error) {
+	var payload []byte
+	now := time.Now()
+	for prefix, routes := range s.rib.All() {
+		entry := control.RIBEntry{Prefix: prefix}
+		for _, route := range routes {
+			record := control.Route{
+				FaceID: uint64(route.Face), Origin: route.Origin, Cost: route.Cost,
+				Flags: control.Flag(route.ChildInherit, control.RouteChildInherit) | control.Flag(route.Capture, control.RouteCapture),
+			}
+			if !route.Expiry.IsZero() {
+				record.Expiration = millis(route.Expiry.Sub(now))
+			}
+			entry.Routes = append(entry.Routes, record)
+		}
+		payload = append(payload, control.RIB.Encode(entry)...)
+	}
+	return payload, nil
+}
+
+func (s *Server) listFIB(context.Context, *request) ([]byte, error) {
+	var entries []control.FIBEntry
+	for prefix, hops := range s.router.FIB.All() {
+		entry := control.FIBEntry{Prefix: prefix}
+		for _, hop := range hops {
+			entry.NextHops = append(entry.NextHops, control.NextHop{FaceID: uint64(hop.Face), Cost: hop.Cost})
+		}
+		entries = append(entries, entry)
+	}
+	slices.SortFunc(entries, func(a, b control.FIBEntry) int { return a.Prefix.Compare(b.Prefix) })
+	return control.FIB.Encode(entries...), nil
+}
+
+func millis(d time.Duration) *uint64 { return new(uint64(max(d, 0).Milliseconds())) }

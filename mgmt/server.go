@@ -1,0 +1,161 @@
+// Package mgmt serves NFD's management protocol on the internal face, and owns
+// what that protocol changes: the routes and each prefix's choices.
+package mgmt
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"forwarderd/face"
+	"forwarderd/fw"
+	"forwarderd/internal/control"
+	"forwarderd/mgmt/internal/rib"
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+const (
+	// responseFreshness is NFD's.
+	responseFreshness = time.Second
+	// maxConnecting bounds the commands that wait for a name lookup or a peer.
+	maxConnecting = 64
+	// longestStatusText leaves room in a packet when the text quotes the request.
+	longestStatusText = 1000
+)
+
+// Options configures a Server.
+type Options struct {
+	// Name and Version are reported in the status datasets.
+	Name    ndn.Name
+	Version string
+	// Choices are those that the System's shards were made with.
+	Choices *Choices
+	Log     *slog.Logger
+}
+
+// Server is the management of one router. Once Run is called, its goroutine
+// alone uses the server.
+type Server struct {
+	router  *fw.Router
+	faces   *face.System
+	options Options
+	started time.Time
+
+	rib       *rib.RIB
+	choices   *Choices
+	snapshots snapshots
+
+	connecting     sync.WaitGroup
+	connectingRoom chan struct{}
+}
+
+// NewServer returns a server, and routes management Interests to it.
+func NewServer(router *fw.Router, faces *face.System, o Options) *Server {
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
+	router.FIB.Set(control.Prefix, []table.NextHop{{Face: table.InternalFace}})
+	return &Server{
+		router: router, faces: faces, options: o, started: time.Now(),
+		rib: rib.New(router.FIB), choices: o.Choices, connectingRoom: make(chan struct{}, maxConnecting),
+	}
+}
+
+// Run serves until ctx ends.
+func (s *Server) Run(ctx context.Context) {
+	defer s.connecting.Wait()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for fibVersion := uint64(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+		case <-s.faces.News():
+			s.onFaceEvents()
+		case r := <-s.faces.Requests():
+			// A listing must not show the routes of a face that has closed.
+			s.onFaceEvents()
+			s.onRequest(ctx, r)
+		}
+		now := time.Now()
+		timer.Stop()
+		if next := earliest(s.rib.Expire(now), s.snapshots.expire(now)); !next.IsZero() {
+			timer.Reset(next.Sub(now))
+		}
+		if v := s.router.FIB.Version(); v != fibVersion {
+			fibVersion = v
+			s.faces.Wake()
+		}
+	}
+}
+
+// earliest takes the zero time for never.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func (s *Server) onFaceEvents() {
+	for _, event := range s.faces.TakeEvents() {
+		if event.Kind == face.Destroyed {
+			s.rib.RemoveFace(event.Face.ID)
+		}
+	}
+}
+
+// request is a management Interest.
+type request struct {
+	interest ndn.Interest
+	from     table.FaceID
+	// path is the module and the verb; arguments is the rest of the name.
+	path      string
+	arguments ndn.Name
+	control.Parameters
+}
+
+func parseRequest(raw face.Request) (r *request, ok bool) {
+	r = &request{from: raw.From}
+	if r.interest.Parse(raw.Interest) != nil || !r.interest.Name().HasPrefix(control.Prefix) {
+		return nil, false
+	}
+	module, rest := r.interest.Name()[len(control.Prefix):].Cut()
+	verb, rest := rest.Cut()
+	r.path, r.arguments = module.String()+"/"+verb.String(), rest
+	return r, true
+}
+
+func (s *Server) onRequest(ctx context.Context, raw face.Request) {
+	r, ok := parseRequest(raw)
+	if !ok {
+		return
+	}
+	if list, ok := datasets[r.path]; ok {
+		s.serveDataset(ctx, r, list)
+		return
+	}
+	verb, ok := verbs[r.path]
+	if !ok {
+		s.respond(r, failure(control.StatusUnknownVerb, "unknown command %s", r.path))
+	} else if response := s.runCommand(ctx, r, verb); response != nil {
+		s.respond(r, response)
+	}
+}
+
+func (s *Server) respond(r *request, response *control.Response) {
+	response.Text = response.Text[:min(len(response.Text), longestStatusText)]
+	s.options.Log.Debug("command", "verb", r.path, "face", r.from, "status", response.Code, "text", response.Text)
+	s.faces.Reply(ndn.DataSpec{Name: r.interest.Name(), Freshness: responseFreshness, Content: response.Content()}.Encode())
+}
+
+func success(body control.Parameters) *control.Response {
+	return &control.Response{Code: control.StatusOK, Text: "OK", Body: body}
+}
+
+func failure(code uint64, format string, args ...any) *control.Response {
+	return &control.Response{Code: code, Text: fmt.Sprintf(format, args...)}
+}
