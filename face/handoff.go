@@ -65,6 +65,17 @@ func (l *loop) passFrame(owner *loop, to *link, frame *ndn.Frame) {
 	}
 }
 
+// crowded reports whether another loop has fallen behind with this one's work.
+// The threshold leaves room in the ring back for the largest Data in reply.
+func (l *loop) crowded() bool {
+	for _, r := range l.outbound {
+		if r != nil && r.Crowded() {
+			return true
+		}
+	}
+	return false
+}
+
 func (l *loop) publishRings() {
 	for i, r := range l.outbound {
 		if r != nil && r.Publish() {

@@ -29,6 +29,7 @@ type loop struct {
 
 	inbound, outbound []*ring.Ring[handoff] // by loop; nil for this one
 	unflushed         []flusher
+	stalled           []*stream
 	reassembler       *ndn.Reassembler
 	drops             [dropReasons]uint64
 	departed          map[string]Counters // of closed on-demand faces, by group
@@ -57,6 +58,7 @@ func (l *loop) run() {
 		l.now = l.system.clock()
 		l.shard.Advance(l.now)
 		l.drainRings()
+		l.resumeStreams()
 		for _, event := range events {
 			if s := l.poller.sources[event.Fd]; s != nil {
 				s.ready(l, event.Events)
@@ -71,7 +73,7 @@ func (l *loop) run() {
 }
 
 func (l *loop) await() []unix.EpollEvent {
-	if events := l.poller.poll(); len(events) > 0 {
+	if events := l.poller.poll(); len(events) > 0 || len(l.stalled) > 0 {
 		return events
 	}
 	timeout := l.shard.NextDeadline() - l.system.clock()

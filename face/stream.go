@@ -35,12 +35,15 @@ type stream struct {
 	redial func(context.Context) (net.Conn, error)
 
 	fd      int
-	partial []byte // the start of a frame
+	partial []byte // the start of a frame, or more while stalled
 	output  []byte
 	written int // bytes of output
 	// blocked is set while the socket is full, and pending while the loop is
 	// to flush the stream.
 	blocked, pending bool
+	// stalled is set while input waits for other loops to catch up. A stream can
+	// hold its sender back, so it need lose nothing to a full ring.
+	stalled bool
 }
 
 func (st *stream) linkMTU() int { return 0 }
@@ -80,7 +83,7 @@ func (st *stream) ready(l *loop, events uint32) {
 	if events&unix.EPOLLOUT != 0 {
 		st.write(l)
 	}
-	if events&^unix.EPOLLOUT != 0 && st.fd != noDescriptor {
+	if events&^unix.EPOLLOUT != 0 && st.fd != noDescriptor && !st.stalled {
 		st.read(l)
 	}
 }
@@ -99,15 +102,24 @@ func (st *stream) read(l *loop) {
 		st.fail(l, io.EOF)
 		return
 	}
+	st.take(l, buffer[:have+n])
+}
+
+// take hands the whole frames in unread to the loop, and keeps the rest.
+func (st *stream) take(l *loop, unread []byte) {
+	const framesPerCheck = 32
 	from := st.face.current.Load()
-	for unread := buffer[:have+n]; from != nil; {
+	for taken := 0; from != nil; taken++ {
 		size, err := ndn.FrameSize(unread)
 		if err != nil {
 			l.drop(dropMalformed)
 			st.fail(l, errors.Join(errBrokenStream, err))
 			return
 		}
-		if size == 0 {
+		if st.stalled = size > 0 && taken%framesPerCheck == 0 && l.crowded(); st.stalled {
+			l.stalled = append(l.stalled, st)
+		}
+		if size == 0 || st.stalled {
 			st.partial = append(st.partial[:0], unread...)
 			return
 		}
@@ -115,6 +127,23 @@ func (st *stream) read(l *loop) {
 			l.receive(from, size)
 		}
 		unread = unread[size:]
+	}
+}
+
+// resumeStreams gives the stalled streams their turn.
+func (l *loop) resumeStreams() {
+	if len(l.stalled) == 0 {
+		return
+	}
+	if l.crowded() {
+		yieldProcessor() // the loop that is behind may be waiting for this core
+		return
+	}
+	waiting := l.stalled
+	l.stalled = nil
+	for _, st := range waiting {
+		st.stalled = false
+		st.take(l, st.partial)
 	}
 }
 

@@ -75,6 +75,10 @@ func (r *Ring[T]) Publish() bool {
 	return true
 }
 
+// Crowded reports whether more than an eighth of the items are in use. It is
+// the producer's.
+func (r *Ring[T]) Crowded() bool { return r.pushed-r.head.Load() > uint64(len(r.items)/8) }
+
 // Ready reports whether published items are waiting.
 func (r *Ring[T]) Ready() bool { return r.head.Load() != r.tail.Load() }
 
