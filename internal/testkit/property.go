@@ -3,6 +3,7 @@ package testkit
 
 import (
 	"flag"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -38,5 +39,13 @@ func Equal[T comparable](t Failer, what string, got, want T) {
 	t.Helper()
 	if got != want {
 		t.Fatalf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+// Contains ends the test unless there is an error with this in its message.
+func Contains(t Failer, err error, want string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), want) {
+		t.Fatalf("got error %v, want one with %q", err, want)
 	}
 }

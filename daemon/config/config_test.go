@@ -1,0 +1,176 @@
+package config
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"forwarderd/cs"
+	"forwarderd/face"
+	"forwarderd/internal/testkit"
+	"forwarderd/ulcheader"
+)
+
+const sample = `name = "/net/r1"
+shards = 3
+
+[listen]
+unix = "/run/nfd/nfd.sock"
+udp = ["0.0.0.0:6363", "[::]:6363"]
+tcp = []
+websocket = []
+ethernet = []
+multicast = []
+metrics = "127.0.0.1:9363"
+
+[cs]
+capacity = "512 MiB"
+max_packets = 65535
+
+[forwarding]
+idle_timeout = "90s"
+
+[[face]]
+name = "upstréam"
+remote = "udp4://192.0.2.1:6363"
+cost = 2.5
+
+[[route]]
+prefix = "/video"
+face = "upstréam"
+cost = 7
+
+[[prefix]]
+name = "/video"
+strategy = "multicast"
+cache = "utilcache"
+evict = "lfu"
+share = 2
+params = { alpha = 0.25 }
+`
+
+func parse(t *testing.T, text string) *Config {
+	t.Helper()
+	c, err := Parse("f.toml", []byte(text))
+	testkit.Check(t, err)
+	return c
+}
+
+func TestSample(t *testing.T) {
+	c := parse(t, sample)
+	testkit.Equal(t, "top", fmt.Sprint(c.Name, c.Shards, c.Listen.UDP), "/net/r1 3 [0.0.0.0:6363 [::]:6363]")
+	testkit.Equal(t, "capacity", c.Capacity, cs.Usage{Bytes: 512 << 20, Packets: 65535})
+	testkit.Equal(t, "idle timeout", c.IdleTimeout, 90*time.Second)
+	testkit.Equal(t, "face", c.Faces[0].Name+" "+c.Faces[0].Remote.String(), "upstréam udp4://192.0.2.1:6363")
+	testkit.Equal(t, "link", c.Faces[0].Link, ulcheader.Link{Cost: 2500, Hops: 1})
+	testkit.Equal(t, "persistency", c.Faces[0].Persistency, face.Permanent)
+	testkit.Equal(t, "route", fmt.Sprint(c.Routes), "[{/video upstréam 7}]")
+	testkit.Equal(t, "strategy", c.Strategies[0].Strategy.Name().String(), "/localhost/nfd/strategy/multicast/v=5")
+	testkit.Equal(t, "caching", fmt.Sprint(c.Caching), "[{/video utilcache map[alpha:0.25] lfu 2}]")
+}
+
+func TestDefaultTextIsTheDefaultAndItsExamplesAreValid(t *testing.T) {
+	for _, text := range []string{DefaultText, ""} {
+		if got := parse(t, text); !reflect.DeepEqual(got, Default()) {
+			t.Errorf("got %+v, want %+v", got, Default())
+		}
+	}
+	examples := parse(t, regexp.MustCompile(`(?m)^#([a-z\[])`).ReplaceAllString(DefaultText, "$1"))
+	testkit.Equal(t, "routes", len(examples.Routes), 1)
+}
+
+func TestSizes(t *testing.T) {
+	for text, want := range map[string]int64{`0`: 0, `4096`: 4096, `"4096"`: 4096, `"1GB"`: 1e9, `"1.5GiB"`: 3 << 29, `" 512 mb "`: 512e6} {
+		testkit.Equal(t, text, parse(t, "cs.capacity = "+text).Capacity.Bytes, want)
+	}
+}
+
+func TestFilesAsEditorsSaveThem(t *testing.T) {
+	wide := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
+		text, err := unicode.UTF16(order, mark).NewEncoder().String(strings.ReplaceAll(sample, "\n", "\r\n"))
+		testkit.Check(t, err)
+		return text
+	}
+	summary := func(c *Config) string { return fmt.Sprint(c.Name, c.Listen, c.Capacity, c.Faces, c.Routes, c.Caching) }
+	for kind, text := range map[string]string{
+		"byte-order mark":  "\ufeff" + sample,
+		"CRLF":             strings.ReplaceAll(sample, "\n", "\r\n"),
+		"CR":               strings.ReplaceAll(sample, "\n", "\r"),
+		"no final newline": strings.TrimSpace(sample),
+		"DOS end mark":     sample + "\x1a",
+		"UTF-16LE":         wide(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16BE":         wide(unicode.BigEndian, unicode.UseBOM),
+		"UTF-16, no mark":  wide(unicode.LittleEndian, unicode.IgnoreBOM),
+	} {
+		testkit.Equal(t, kind, summary(parse(t, text)), summary(parse(t, sample)))
+	}
+}
+
+func TestFaultsNameFileLineAndKey(t *testing.T) {
+	for _, c := range []struct{ old, replacement, want string }{
+		{`shards = 3`, `shards = -1`, `f.toml:2: shards: must be a whole number from 0 to 64, not -1`},
+		{`shards = 3`, `shards = "3"`, `f.toml:2: shards: must be a whole number`},
+		{`shards = 3`, `shard = 3`, `f.toml:2: shard: unknown key; did you mean "shards"?`},
+		{`shards = 3`, `"a\nb" = 3`, `f.toml:2: "a\nb": unknown key`},
+		{`shards = 3`, `name = "/b"`, `f.toml:2: `},
+		{`"/net/r1"`, `/net/r1`, `text needs quotes`},
+		{`"/net/r1"`, `“/net/r1”`, `use straight quotes`},
+		{`"/net/r1"`, `"/net//r1"`, `f.toml:1: name: `},
+		{`"[::]:6363"`, "\n\"6363\"", `f.toml:7: listen.udp: must be an address`},
+		{`"[::]:6363"`, `"0.0.0.0:6363"`, `f.toml:6: listen.udp: 0.0.0.0:6363 is listed twice`},
+		{`"127.0.0.1:9363"`, `"9363"`, `f.toml:11: listen.metrics: `},
+		{`[cs]`, `[cache]`, `f.toml:13: cache: unknown key`},
+		{`"512 MiB"`, `"lots"`, `f.toml:14: cs.capacity: must be a size`},
+		{`"512 MiB"`, `"1,5 GB"`, `f.toml:14: cs.capacity: `},
+		{`"512 MiB"`, `-5`, `f.toml:14: cs.capacity: `},
+		{`"512 MiB"`, `"9 EiB"`, `f.toml:14: cs.capacity: `},
+		{`"90s"`, `90`, `f.toml:18: forwarding.idle_timeout: must be a time`},
+		{`remote = "udp4://192.0.2.1:6363"`, ``, `f.toml:20: face.remote: is missing`},
+		{`udp4://192.0.2.1:6363`, `192.0.2.1`, `f.toml:22: face.remote: `},
+		{`cost = 2.5`, `cost = nan`, `f.toml:23: face.cost: `},
+		{`cost = 2.5`, "[[face]]\nremote = 'udp4://192.0.2.1'", `f.toml:24: face.remote: another face leads to`},
+		{`face = "upstréam"`, `face = "other"`, `f.toml:27: route.face: no [[face]] is named "other"`},
+		{`prefix = "/video"`, `prefix = "/localhost/nfd"`, `f.toml:26: route.prefix: `},
+		{`"multicast"`, `"flood"`, `f.toml:32: prefix.strategy: unknown strategy`},
+		{`"utilcache"`, `"magic"`, `f.toml:33: prefix.cache: `},
+		{`"lfu"`, `"mru"`, `f.toml:34: prefix.evict: `},
+		{`share = 2`, `share = 0`, `f.toml:35: prefix.share: `},
+		{`alpha = 0.25`, `alpha = 7`, `f.toml:36: prefix.params.alpha: `},
+		{`alpha = 0.25`, `beta = 1`, `f.toml:36: prefix.params.beta: `},
+		{`name = "upstréam"`, "name = \"upstr\xe9am\"", `f.toml:21: the text is not UTF-8`},
+	} {
+		_, err := Parse("f.toml", []byte(strings.Replace(sample, c.old, c.replacement, 1)))
+		if err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("with %s: got %v, want %s", c.replacement, err, c.want)
+		}
+	}
+}
+
+func TestEveryFaultIsListed(t *testing.T) {
+	_, err := Parse("f.toml", []byte("zzz = 1\nshards = 99\n"))
+	testkit.Contains(t, err, "f.toml:1: zzz")
+	testkit.Contains(t, err, "\nf.toml:2: shards")
+}
+
+func TestEndlessAndDeepFilesAreRefused(t *testing.T) {
+	_, err := Load("/dev/zero")
+	testkit.Contains(t, err, "larger than 128 MiB")
+	_, err = Parse("f.toml", []byte("a = "+strings.Repeat("[", 5_000_000)))
+	testkit.Contains(t, err, "f.toml:1: ")
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(sample))
+	f.Add([]byte("\xff\xfea\x00=\x001\x00"))
+	f.Add([]byte("prefix = [{name = '/', params = {a = [1]}}]"))
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		if _, err := Parse("f.toml", raw); err != nil && !strings.HasPrefix(err.Error(), "f.toml:") {
+			t.Fatalf("the error names no file: %v", err)
+		}
+	})
+}
