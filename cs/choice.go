@@ -101,8 +101,8 @@ func (s Setting) inherit(parent Setting) Setting {
 
 func (c *Choice) from(s Setting) (bad SettingField, err error) {
 	c.Prefix, c.Share = s.Prefix, s.Share
-	if s.Prefix.Len() > table.MaxPrefixComponents {
-		return FieldPrefix, fmt.Errorf("a prefix has at most %d components", table.MaxPrefixComponents)
+	if err := table.CheckPrefix(s.Prefix); err != nil {
+		return FieldPrefix, err
 	}
 	if c.Scheme, err = LookupScheme(s.Scheme); err != nil {
 		return FieldScheme, err

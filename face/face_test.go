@@ -22,7 +22,7 @@ func needIPv6(t *testing.T) {
 	if err != nil {
 		t.Skip("needs IPv6 on loopback")
 	}
-	conn.Close()
+	_ = conn.Close()
 }
 
 // wantDrops waits until exactly so many packets were dropped for a reason.

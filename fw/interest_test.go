@@ -177,7 +177,7 @@ func TestDuplicateNonce(t *testing.T) {
 
 func TestNoncesOfUnsatisfiedEntriesStayDeadForSixSeconds(t *testing.T) {
 	everyRig(t, Options{}, func(r *rig) {
-		p, c, spec := r.remote("/p"), r.remote(), lasting("/p/1", time.Second)
+		p, c, spec := r.remote("/p"), r.remote(), lasting(time.Second)
 		c.express(spec)
 		p.wantInterest()
 		r.wait(time.Second)
@@ -233,8 +233,8 @@ func TestStoreIsNotSearchedWhileOthersWait(t *testing.T) {
 func TestEntryLivesUntilItsLastInRecordExpires(t *testing.T) {
 	everyRig(t, Options{}, func(r *rig) {
 		p, patient, hasty := r.remote("/p"), r.app(), r.app()
-		patient.express(lasting("/p/1", 2*time.Second))
-		hasty.express(lasting("/p/1", time.Second))
+		patient.express(lasting(2 * time.Second))
+		hasty.express(lasting(time.Second))
 		p.wantInterest()
 		r.wait(2*time.Second - ms)
 		p.send(answer("/p/1"))
@@ -252,7 +252,7 @@ func TestEntryLivesUntilItsLastInRecordExpires(t *testing.T) {
 func TestLifetimeIsCappedAtTenDays(t *testing.T) {
 	everyRig(t, Options{}, func(r *rig) {
 		r.remote("/p")
-		r.app().express(lasting("/p/1", 1000*24*time.Hour))
+		r.app().express(lasting(1000 * 24 * time.Hour))
 		r.wait(table.MaxLifetime - time.Second)
 		testkit.Equal(r.t, "entries before", r.stats().PITEntries, 1)
 		r.wait(2 * time.Second)

@@ -40,7 +40,7 @@ func (s *Shard) offerNewHops() {
 
 func (s *Shard) offerNewHopsTo(e *table.Entry) {
 	// The strategy may remove in-records, so the length is read each time.
-	for i := 0; i < len(e.In); i++ {
+	for i := 0; i < len(e.In); i++ { //nolint:intrange // see above
 		r := &e.In[i]
 		from := s.router.Faces.Get(r.Face)
 		var interest ndn.Interest

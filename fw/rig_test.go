@@ -264,8 +264,8 @@ func (p *peer) fetch(spec ndn.InterestSpec, producer *peer, data []byte) *ndn.Fr
 func prefixOf(uri string) ndn.InterestSpec { s := ask(uri); s.CanBePrefix = true; return s }
 func fresh(uri string) ndn.InterestSpec    { s := ask(uri); s.MustBeFresh = true; return s }
 
-func lasting(uri string, d time.Duration) ndn.InterestSpec { s := ask(uri); s.Lifetime = d; return s }
-func limited(uri string, hops uint8) ndn.InterestSpec      { s := ask(uri); s.HopLimit = &hops; return s }
+func lasting(d time.Duration) ndn.InterestSpec        { s := ask("/p/1"); s.Lifetime = d; return s }
+func limited(uri string, hops uint8) ndn.InterestSpec { s := ask(uri); s.HopLimit = &hops; return s }
 
 func hinted(uri string, hints ...string) ndn.InterestSpec {
 	s := ask(uri)

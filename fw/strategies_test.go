@@ -12,13 +12,13 @@ import (
 
 // wantIntervals retransmits from alternating faces, and checks that each
 // interval holds back an Interest until its last millisecond.
-func wantIntervals(r *rig, producer *peer, intervals ...time.Duration) {
+func wantIntervals(r *rig, producer *peer, millis ...int) {
 	r.t.Helper()
 	a, b := r.app(), r.app()
 	a.express(ask("/p/1"))
 	producer.wantInterest()
-	for _, interval := range intervals {
-		r.wait((interval - 1) * ms)
+	for _, interval := range millis {
+		r.wait(time.Duration(interval-1) * ms)
 		b.express(ask("/p/1"))
 		r.wantSilence()
 		r.wait(ms)
@@ -92,8 +92,8 @@ func TestNacksAreRelayedWhenEveryUpstreamHasRefused(t *testing.T) {
 			second.nack(upstream, tc[1])
 
 			toA, toB := a.wantNack(tc[2]), b.wantNack(tc[2])
-			got := fmt.Sprint(nonceOf(testkit.Interest(toA.Fragment)), nonceOf(testkit.Interest(toB.Fragment)), toA.PitToken)
-			testkit.Equal(r.t, "each downstream's own nonce and token", got, fmt.Sprint(fromA.Nonce, fromB.Nonce, []byte("a")))
+			got := fmt.Sprint(nonceOf(testkit.Interest(toA.Fragment)), nonceOf(testkit.Interest(toB.Fragment)), string(toA.PitToken))
+			testkit.Equal(r.t, "each downstream's own nonce and token", got, fmt.Sprint(fromA.Nonce, fromB.Nonce, "a"))
 			testkit.Equal(r.t, "entries", r.stats().PITEntries, 0)
 		})
 	}

@@ -21,7 +21,7 @@ const connectTimeout = 8 * time.Second
 func checkFaceSettings(p *control.Parameters) error {
 	switch {
 	case (p.Flags == nil) != (p.Mask == nil):
-		return errors.New("Flags and Mask go together")
+		return errors.New("the parameters Flags and Mask go together")
 	case control.Or(p.Persistency, 0) > uint64(face.Permanent):
 		return errors.New("unknown persistency")
 	case max(control.Or(p.LinkCost, 0), control.Or(p.CostBeyond, 0)) > uint64(ulcheader.MaxCost):

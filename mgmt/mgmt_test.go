@@ -25,7 +25,7 @@ var (
 	name       = routertest.Name
 )
 
-func number(n uint64) *uint64 { return &n }
+var number = func(n uint64) *uint64 { return &n }
 
 // wantFields checks the elements of a body: ndn-cxx rejects a missing or an extra one.
 func wantFields(t *testing.T, body params, want ...control.Field) {

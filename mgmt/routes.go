@@ -18,13 +18,10 @@ const neverExpires = 100 * 365 * 24 * 3600 * 1000
 
 // CheckRoutePrefix reports whether routes may be added for a prefix.
 func CheckRoutePrefix(prefix ndn.Name) error {
-	switch {
-	case prefix.Len() > table.MaxPrefixComponents:
-		return fmt.Errorf("a prefix has at most %d components", table.MaxPrefixComponents)
-	case prefix.HasPrefix(control.Prefix):
+	if prefix.HasPrefix(control.Prefix) {
 		return fmt.Errorf("%s belongs to the router", control.Prefix)
 	}
-	return nil
+	return table.CheckPrefix(prefix)
 }
 
 // AddStaticRoute adds a route from the configuration. Call it before Run.

@@ -59,8 +59,8 @@ func (r *request) face() table.FaceID {
 
 // checkPrefix refuses a name that is too long for the tables.
 func (r *request) checkPrefix() *control.Response {
-	if r.Name.Len() > table.MaxPrefixComponents {
-		return failure(control.StatusPrefixLength, "a prefix has at most %d components", table.MaxPrefixComponents)
+	if err := table.CheckPrefix(*r.Name); err != nil {
+		return failure(control.StatusPrefixLength, "%v", err)
 	}
 	return nil
 }

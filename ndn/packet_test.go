@@ -198,7 +198,7 @@ func FuzzInterest(f *testing.F) {
 			return
 		}
 		kept := func() string {
-			return fmt.Sprint(i.Name(), i.CanBePrefix(), i.MustBeFresh(), i.Lifetime(), i.Parameters())
+			return fmt.Sprint(i.Name(), i.CanBePrefix(), i.MustBeFresh(), i.Lifetime(), string(i.Parameters()))
 		}
 		before, buffer := kept(), make([]byte, ndn.MaxFrameSize)
 		testkit.Equal(t, "a hint has names", i.HasForwardingHint(), len(slices.Collect(i.ForwardingHint())) > 0)
@@ -224,7 +224,7 @@ func FuzzData(f *testing.F) {
 		}
 		d.Corrupt()
 		fields := func(d *ndn.Data) string {
-			return fmt.Sprint(d.Name(), d.ContentType(), d.Freshness(), d.FinalBlock(), d.Content())
+			return fmt.Sprint(d.Name(), d.ContentType(), d.Freshness(), d.FinalBlock(), string(d.Content()))
 		}
 		again := ndn.DataSpec{Name: d.Name(), ContentType: d.ContentType(), Freshness: d.Freshness(), FinalBlock: d.FinalBlock(), Content: d.Content()}
 		testkit.Equal(t, "fields after encoding again", fields(testkit.Data(again.Encode())), fields(&d))

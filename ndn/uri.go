@@ -96,7 +96,7 @@ func unescapeComponent(typ ComponentType, text string) (Component, error) {
 	}
 	if strings.Trim(value, ".") == "" {
 		if len(value) < 3 {
-			return Component{}, fmt.Errorf("%q is not a component; an empty one is written ...", value)
+			return Component{}, fmt.Errorf("%q is not a component; write ... for an empty one", value)
 		}
 		value = value[3:]
 	}

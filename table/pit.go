@@ -239,7 +239,7 @@ func (p *PIT) RemoveInRecord(e *Entry, face FaceID) {
 // Prune removes the records of closed faces from an entry. Doing so when an
 // entry is next used spares closing a face a walk of the whole table.
 func (p *PIT) Prune(e *Entry, faces *Faces) {
-	for i := len(e.In) - 1; i >= 0; i-- {
+	for i := range slices.Backward(e.In) {
 		if faces.Get(e.In[i].Face) == nil {
 			p.RemoveInRecord(e, e.In[i].Face)
 		}

@@ -31,10 +31,9 @@ type pitMachine struct {
 	now   time.Duration
 }
 
-const (
-	testKey   HashKey = 1
-	testLimit         = 12
-)
+const testKey HashKey = 1
+
+const testLimit = 12
 
 func keyOf(name ndn.Name, canBePrefix, mustBeFresh bool) string {
 	return fmt.Sprint(name, canBePrefix, mustBeFresh)
@@ -65,7 +64,7 @@ func (m *pitMachine) Insert(t *rapid.T) {
 	if m.model[key] == nil {
 		m.model[key] = &modelEntry{a.Interest, map[FaceID]string{}, map[FaceID]time.Duration{}}
 	}
-	m.model[key].packets[a.Face], m.model[key].expiries[a.Face] = fmt.Sprint(a.Token, a.Interest.Wire()), m.now+spec.Lifetime
+	m.model[key].packets[a.Face], m.model[key].expiries[a.Face] = fmt.Sprintf("%v %v", a.Token, a.Interest.Wire()), m.now+spec.Lifetime
 }
 
 func (m *pitMachine) Satisfy(t *rapid.T) {

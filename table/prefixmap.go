@@ -1,6 +1,7 @@
 package table
 
 import (
+	"fmt"
 	"iter"
 	"sync/atomic"
 
@@ -9,6 +10,14 @@ import (
 
 // MaxPrefixComponents bounds the prefixes in a PrefixMap. Names may be longer.
 const MaxPrefixComponents = 32
+
+// CheckPrefix refuses a name that is too long for a PrefixMap.
+func CheckPrefix(prefix ndn.Name) error {
+	if prefix.Len() > MaxPrefixComponents {
+		return fmt.Errorf("a prefix has at most %d components", MaxPrefixComponents)
+	}
+	return nil
+}
 
 // prefixNode is immutable once published, its successors included.
 type prefixNode[V any] struct {

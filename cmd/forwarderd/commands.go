@@ -79,10 +79,10 @@ func clientCommand(use, short string, run func(*session) error) *cobra.Command {
 
 // untilInterrupted takes the error of a command that runs until it is told to stop.
 func (s *session) untilInterrupted(err error) error {
-	if s.Context().Err() != nil {
-		return nil
+	if s.Context().Err() == nil {
+		return err
 	}
-	return err
+	return nil
 }
 
 // reporting gives a command the --json flag.
@@ -104,16 +104,11 @@ func report(cmd *cobra.Command, value any, lines ...string) error {
 		encoder.SetEscapeHTML(false)
 		return encoder.Encode(value)
 	}
-	var text strings.Builder
-	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	columns := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 	if _, err := fmt.Fprintln(columns, strings.Join(lines, "\n")); err != nil {
 		return err
 	}
-	if err := columns.Flush(); err != nil {
-		return err
-	}
-	_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
-	return err
+	return columns.Flush()
 }
 
 // reportList prints rows as a JSON array, or as a table.

@@ -30,9 +30,7 @@ func (c *Config) readPrefixes(tables []value) {
 			case !ok:
 			case repeated:
 				name.fail("%s has a [[prefix]] table already", prefix)
-			case prefix.Len() > table.MaxPrefixComponents:
-				name.fail("a prefix has at most %d components", table.MaxPrefixComponents)
-			default:
+			case name.check(table.CheckPrefix(prefix)):
 				byPrefix[string(prefix)] = t
 				if hasStrategy {
 					c.Strategies = append(c.Strategies, fw.StrategyChoice{Prefix: prefix, Strategy: spec})
