@@ -19,9 +19,12 @@ type holding struct {
 	_              [48]byte // a cache line each
 }
 
+// MaxPackets is the highest limit in packets.
+const MaxPackets = 1 << 30
+
 // DefaultPackets is the packet limit that goes with a byte limit. Each packet
 // also costs some bookkeeping, so tiny ones need a bound of their own.
-func DefaultPackets(bytes int64) int64 { return max(bytes/512, 65536) }
+func DefaultPackets(bytes int64) int64 { return min(max(bytes/512, 65536), MaxPackets) }
 
 // NewCapacity returns a capacity to share among that many stores.
 func NewCapacity(limit Usage, shards int) *Capacity {

@@ -34,8 +34,13 @@ type entry struct {
 
 func (e *entry) item(id ID) evict.Item { return evict.Item{Key: e.hash, Size: e.wire.Size(), ID: id} }
 
+// Switches turn off the two uses of a store. What is cached stays.
+type Switches struct{ NoAdmit, NoServe bool }
+
 // Store is one shard's part of the Content Store. It is not safe for concurrent use.
 type Store struct {
+	Switches
+
 	entries slab.Slab[entry]
 	packets *arena.Arena
 	index   index
@@ -69,6 +74,9 @@ func (s *Store) nameOf(e *entry) ndn.Name { return s.packets.Bytes(e.wire)[e.nam
 // Find returns the first packet in canonical order that satisfies an Interest,
 // and changes nothing. The hash is that of the Interest's DataName.
 func (s *Store) Find(now time.Duration, interest *ndn.Interest, hash uint64) ID {
+	if s.NoServe {
+		return 0
+	}
 	freshAt := anyTime
 	if interest.MustBeFresh() {
 		freshAt = now
@@ -123,6 +131,9 @@ const NoLender = -1
 // it cannot fit. If the room is to come from another shard, Insert returns that
 // shard; the caller has it Lend, and offers the Data again with Requests 0.
 func (s *Store) Insert(now time.Duration, p *Partition, o *Offer) (lender int) {
+	if s.NoAdmit {
+		return NoLender
+	}
 	wire, name := o.Data.Wire(), o.Data.Name()
 	twin := s.index.find(name, o.Hash, nil, anyTime)
 	if same := s.identical(twin, o); same != 0 {

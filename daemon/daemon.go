@@ -4,6 +4,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -13,6 +14,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/fw"
+	"forwarderd/internal/trust"
 	"forwarderd/internal/version"
 	"forwarderd/mgmt"
 	"forwarderd/table"
@@ -42,18 +44,29 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Daemon, er
 	if err != nil {
 		return nil, err
 	}
+	group, groupErr := c.Management.GroupID()
+	trusted, trustedErr := trust.LoadAll(c.Management.TrustedKeys)
+	announcers, announcersErr := trust.LoadAll(c.Management.AnnouncementKeys)
+	if err := errors.Join(groupErr, trustedErr, announcersErr); err != nil {
+		return nil, err
+	}
 	router := fw.NewRouter(fw.Options{
 		Shards: ShardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
 		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
-		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited,
+		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0,
 	})
-	faces, err := face.NewSystem(router, choices.Resolved(), face.Options{MaxFaces: c.Limits.Faces, IdleTimeout: c.IdleTimeout, Log: log})
+	faces, err := face.NewSystem(router, choices.Resolved(), face.Options{
+		MaxFaces: c.Limits.Faces, IdleTimeout: c.IdleTimeout, ManagementGroup: group, Log: log,
+	})
 	if err != nil {
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	d := &Daemon{log: log, router: router, faces: faces, stop: stop}
-	server := mgmt.NewServer(router, faces, mgmt.Options{Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Log: log})
+	server := mgmt.NewServer(router, faces, mgmt.Options{
+		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Log: log,
+		TrustedKeys: trusted, AnnouncementKeys: announcers, Readvertise: c.Management.Readvertise, RoutesPerFace: c.Limits.RoutesPerFace,
+	})
 	if err := d.open(ctx, running, c, server); err != nil {
 		d.Close()
 		return nil, err
@@ -88,16 +101,13 @@ func (d *Daemon) open(ctx, running context.Context, c *config.Config, server *mg
 
 // connect makes the configured faces and routes.
 func (d *Daemon) connect(ctx context.Context, c *config.Config, server *mgmt.Server) error {
-	ids := map[string]table.FaceID{}
 	for _, f := range c.Faces {
-		info, err := d.faces.Configure(ctx, f.Remote, f.Settings)
-		if err != nil {
+		if _, err := d.faces.Configure(ctx, f.Remote, f.Settings); err != nil {
 			return fmt.Errorf("face to %s: %w", f.Remote, err)
 		}
-		ids[f.Name] = info.ID
 	}
 	for _, r := range c.Routes {
-		if err := server.AddStaticRoute(r.Prefix, ids[r.Face], r.Cost); err != nil {
+		if err := server.AddStaticRoute(r.Prefix, d.faces.Named(r.Face), r.Cost); err != nil {
 			return fmt.Errorf("route %s: %w", r.Prefix, err)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"forwarderd/daemon/internal/metrics"
 	"forwarderd/face"
 	"forwarderd/internal/socketpath"
+	"forwarderd/table"
 )
 
 const defaultMetricsAddress = "127.0.0.1:9363"
@@ -47,8 +48,36 @@ func (d *Daemon) listenOnNetwork(running context.Context, listen *config.Listen)
 			return err
 		}
 	}
+	for _, address := range listen.WebSocket {
+		if err := d.faces.ListenWebSocket(address, listen.WebSocketOrigins); err != nil {
+			return err
+		}
+	}
+	if err := d.listenOnLinks(listen); err != nil {
+		return err
+	}
 	if listen.Metrics != "" {
 		return d.serveMetrics(running, listen.Metrics)
+	}
+	return nil
+}
+
+func (d *Daemon) listenOnLinks(listen *config.Listen) error {
+	linkType := table.MultiAccess
+	if listen.AdHoc {
+		linkType = table.AdHoc
+	}
+	for _, device := range listen.Ethernet {
+		if err := d.faces.ListenEthernet(device, linkType); err != nil {
+			return fmt.Errorf("listen.ethernet: %w", err)
+		}
+	}
+	for _, device := range listen.Multicast {
+		for _, group := range listen.MulticastGroups {
+			if err := d.faces.JoinGroup(device, group, linkType); err != nil {
+				return fmt.Errorf("listen.multicast: %w", err)
+			}
+		}
 	}
 	return nil
 }

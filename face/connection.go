@@ -61,12 +61,16 @@ func (s *System) serve(listener net.Listener, uri string, accept func(net.Conn) 
 	return nil
 }
 
+func (s *System) nextOwnerLocked() *loop {
+	s.owned++
+	return s.loops[(s.owned-1)%len(s.loops)]
+}
+
 // addStreamLocked makes a stream face. It takes over fd, which is noDescriptor
 // for a face that starts down.
 func (s *System) addStreamLocked(fd int, st *stream, info Info) (*face, error) {
-	f := &face{transport: st, owner: s.loops[s.nextOwner%len(s.loops)], info: info}
+	f := &face{transport: st, owner: s.nextOwnerLocked(), info: info}
 	st.face, st.fd, f.info.Down = f, noDescriptor, fd == noDescriptor
-	s.nextOwner++
 	if err := s.addLocked(f); err != nil {
 		if fd != noDescriptor {
 			closeDescriptor(fd)
@@ -93,7 +97,7 @@ func (s *System) connectionLost(st *stream, cause error) {
 		s.removeLocked(f)
 		return
 	}
-	s.options.Log.Warn("face is down", "face", f.id, "remote", f.info.RemoteURI, "cause", cause)
+	s.options.Log.Warn("connection lost", "face", f.id, "cause", cause)
 	s.setDownLocked(f, true)
 	s.helpers.Go(func() { s.reconnect(st, firstRedial) })
 }
@@ -135,7 +139,6 @@ func (s *System) resume(st *stream, conn net.Conn) error {
 	f := st.face
 	f.info.LocalURI = local
 	s.setDownLocked(f, false)
-	s.options.Log.Info("face is up", "face", f.id, "remote", f.info.RemoteURI)
 	f.owner.post(func() { st.attach(f.owner, fd) })
 	return nil
 }

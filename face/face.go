@@ -9,6 +9,7 @@
 package face
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -59,15 +60,48 @@ type Settings struct {
 	// MTU bounds the frames of a datagram face. 0 takes it from the link.
 	MTU         int
 	LocalFields bool
+	// Reliable turns on NDNLPv2 link reliability, which both ends need.
+	Reliable bool
+	Marking  Marking
 }
 
-// DefaultLink is what a face to another host adds to hints, unless configured.
-var DefaultLink = ulcheader.Link{Cost: ulcheader.CostUnit, Hops: 1}
+// Marking says when packets get a congestion mark: once the face's queue has
+// held more than Threshold bytes for an Interval.
+type Marking struct {
+	On        bool
+	Interval  time.Duration
+	Threshold int
+}
+
+// DefaultSettings returns the settings of a face to another host.
+func DefaultSettings() Settings {
+	return Settings{
+		Link:    ulcheader.Link{Cost: ulcheader.CostUnit, Hops: 1},
+		Marking: Marking{On: true, Interval: 100 * time.Millisecond, Threshold: 64 << 10},
+	}
+}
+
+func onDemandSettings(local bool) Settings {
+	settings := DefaultSettings()
+	if settings.Persistency = OnDemand; local {
+		settings.Link = ulcheader.Link{}
+	}
+	return settings
+}
+
+func groupSettings(name string) Settings {
+	settings := DefaultSettings()
+	settings.Name, settings.Persistency = name, Permanent
+	return settings
+}
 
 // Counters counts the traffic of a face. Bytes include link headers.
 type Counters struct {
 	In, Out           fw.Packets
 	InBytes, OutBytes uint64
+	// Retransmitted counts the frames that link reliability repeated, and
+	// Marked the packets that this face gave a congestion mark.
+	Retransmitted, Marked uint64
 }
 
 // Add adds other's counts.
@@ -76,6 +110,8 @@ func (c *Counters) Add(other Counters) {
 	c.Out.Add(other.Out)
 	c.InBytes += other.InBytes
 	c.OutBytes += other.OutBytes
+	c.Retransmitted += other.Retransmitted
+	c.Marked += other.Marked
 }
 
 // CheckName reports whether a face may be given this name. Commands take a
@@ -99,7 +135,7 @@ type Info struct {
 	// Settings has the MTU in force.
 	Settings
 	RemoteURI, LocalURI string
-	Local               bool
+	Local, Privileged   bool
 	LinkType            table.LinkType
 	Down                bool
 	// ExpiresIn is how long an on-demand face may yet stay silent, or 0.
@@ -114,6 +150,8 @@ type transport interface {
 	// linkMTU is the longest frame to send in one piece, or 0 if the
 	// transport must never fragment.
 	linkMTU() int
+	// backlog returns the bytes that wait to be sent. It runs outside the loops.
+	backlog(*backlogs) int
 	// release frees the transport when its face has gone. The caller holds the
 	// System's mutex.
 	release()
@@ -139,8 +177,15 @@ type face struct {
 	heardAt atomic.Int64 // a time.Duration on the System's clock
 	// sequence numbers the face's fragments.
 	sequence atomic.Uint64
+	// rigidMTU is true if the link cannot carry frames past its own MTU.
+	rigidMTU bool
+	// suspected is set while the face's queue is watched, and markNext when a
+	// congestion mark is due.
+	suspected, markNext atomic.Bool
 
-	info Info // guarded by the System's mutex; its MTU is as chosen
+	// The System's mutex guards the rest.
+	info     Info // its MTU is as chosen
+	reliable *reliableLink
 }
 
 // link is an immutable snapshot of a face, for the packet path.
@@ -148,12 +193,19 @@ type link struct {
 	table.Face
 	face *face
 	mtu  int
+	// owner is the only loop that may send, or nil if any may.
+	owner    *loop
+	reliable *reliableLink
+	marking  Marking
 }
+
+// frameLimit is the longest frame that may be queued.
+func (l *link) frameLimit() int { return cmp.Or(l.mtu, ndn.MaxFrameSize) }
 
 func linkOf(f *table.Face) *link { return f.Transport.(*link) }
 
 func (f *face) mtu() int {
-	if auto := f.transport.linkMTU(); auto == 0 || f.info.MTU == 0 {
+	if auto := f.transport.linkMTU(); auto == 0 || f.info.MTU == 0 || f.rigidMTU && f.info.MTU > auto {
 		return min(auto, ndn.MaxFrameSize)
 	}
 	return min(f.info.MTU, ndn.MaxFrameSize)

@@ -17,12 +17,17 @@ const (
 	drainLimit = 4096
 )
 
-// handoff is work for another loop: a frame for a face that it owns, or if to
+type direction bool
+
+const inbound, outbound direction = true, false
+
+// handoff is work for another loop: a frame of a face that it owns, or if link
 // is nil, a message for its shard.
 type handoff struct {
-	to      *link
-	frame   ndn.Frame
-	message fw.Message
+	link      *link
+	direction direction
+	frame     ndn.Frame
+	message   fw.Message
 }
 
 // connectLoops makes a ring in each direction between every two loops.
@@ -47,22 +52,19 @@ func (l *loop) Pass(shard int, m *fw.Message) bool {
 	if h == nil {
 		return false
 	}
-	h.to = nil
+	h.link = nil
 	m.CopyTo(&h.message, buffer)
 	return true
 }
 
-func (l *loop) passFrame(owner *loop, to *link, frame *ndn.Frame) {
-	h, buffer := l.outbound[owner.index].Push(len(frame.Fragment) + len(frame.PitToken) + len(frame.Hints))
+func (l *loop) passFrame(link *link, frame *ndn.Frame, d direction) {
+	h, buffer := l.outbound[link.owner.index].Push(frame.DetachedSize())
 	if h == nil {
 		l.drop(dropQueueFull)
 		return
 	}
-	h.to, h.frame = to, *frame
-	for _, field := range [...]*[]byte{&h.frame.Fragment, &h.frame.PitToken, &h.frame.Hints} {
-		n := copy(buffer, *field)
-		*field, buffer = buffer[:n], buffer[n:]
-	}
+	h.link, h.direction, h.frame = link, d, *frame
+	h.frame.Detach(buffer)
 }
 
 // crowded reports whether another loop has fallen behind with this one's work.
@@ -93,9 +95,14 @@ func (l *loop) drainRings() {
 }
 
 func (l *loop) takeHandoff(h *handoff) {
-	if h.to != nil {
-		l.transmit(h.to, &h.frame)
-	} else {
+	switch {
+	case h.link == nil:
 		l.shard.Handle(&h.message)
+	case h.direction == outbound:
+		l.transmit(h.link, &h.frame)
+	default:
+		if l.frame = h.frame; l.parsePacket() {
+			l.receive(h.link, 0, 0) // its bytes are counted already
+		}
 	}
 }

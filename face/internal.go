@@ -3,58 +3,95 @@ package face
 import (
 	"bytes"
 
+	"forwarderd/fw"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
 
 const maxWaitingRequests = 1024
 
-// Request is an Interest that was routed to the internal face.
+// Request is a packet that was routed to the internal face: an Interest, or Data
+// that answers one of its own.
 type Request struct {
-	Interest []byte
-	From     table.FaceID
+	Packet []byte
+	// From is the face that it came from, as that was then.
+	From *table.Face
 }
 
-// Requests delivers the Interests that reach the internal face.
+// Requests delivers what reaches the internal face from applications with full rights.
 func (s *System) Requests() <-chan Request { return s.requests }
 
-// Reply sends Data, which the System keeps, from the internal face. It is not cached.
-func (s *System) Reply(data []byte) {
+// OtherRequests delivers the rest, apart so that a flood cannot lock the operator out.
+func (s *System) OtherRequests() <-chan Request { return s.otherRequests }
+
+// RouteNews delivers what strategies learn. News that finds no room is lost.
+func (s *System) RouteNews() <-chan fw.RouteNews { return s.routeNews }
+
+// Report implements fw.Output.
+func (l *loop) Report(news fw.RouteNews) {
+	news.Announcement, news.Unreachable = bytes.Clone(news.Announcement), news.Unreachable.Clone()
+	select {
+	case l.system.routeNews <- news:
+	default:
+	}
+}
+
+// Emit sends a packet, which the System keeps, from the internal face.
+func (s *System) Emit(packet []byte) {
 	l := s.loops[0]
 	l.post(func() {
-		l.frame = ndn.Frame{Fragment: data, NoCache: true}
+		l.frame = ndn.Frame{Fragment: packet}
 		if from := s.internal.current.Load(); from != nil && l.message.Parse(&l.frame) == nil {
-			l.receive(from, len(data))
+			l.receive(from, 0, len(packet))
 		}
 	})
 }
 
-func (s *System) addInternalFace() {
-	s.internal = &face{id: table.InternalFace, transport: internalTransport{s}, info: Info{
-		Settings:  Settings{Persistency: Permanent, LocalFields: true},
-		RemoteURI: "internal://", LocalURI: "internal://", Local: true,
-	}}
+func (s *System) addReservedFaces() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_ = s.addLocked(s.internal) // the first face of an open System always fits
+	add := func(id table.FaceID, uri string, t transport) *face {
+		f := &face{id: id, transport: t, info: Info{
+			Settings:  Settings{Persistency: Permanent, LocalFields: id == table.InternalFace},
+			RemoteURI: uri, LocalURI: uri, Local: true,
+		}}
+		_ = s.addLocked(f) // reserved faces are outside the limits
+		return f
+	}
+	s.internal = add(table.InternalFace, "internal://", internalTransport{system: s})
+	add(table.ContentStoreFace, "contentstore://", nullTransport{})
+	add(table.NullFace, "null://", nullTransport{})
 	s.events = nil
 }
 
+// nullTransport discards what it is given.
+type nullTransport struct{}
+
+func (nullTransport) queue(*loop, *ndn.Frame, int) bool { return true }
+func (nullTransport) linkMTU() int                      { return 0 }
+func (nullTransport) backlog(*backlogs) int             { return 0 }
+func (nullTransport) release()                          {}
+
 // internalTransport leads to the management goroutine.
-type internalTransport struct{ system *System }
+type internalTransport struct {
+	nullTransport
+	system *System
+}
 
 func (t internalTransport) queue(l *loop, frame *ndn.Frame, _ int) bool {
-	if frame.Nack != 0 || frame.Fragment[0] != ndn.TypeInterest {
+	from := t.system.router.Faces.Get(table.FaceID(frame.IncomingFaceID))
+	if frame.Nack != 0 || from == nil {
 		return true
 	}
+	requests := t.system.otherRequests
+	if from.Privileged {
+		requests = t.system.requests
+	}
 	select {
-	case t.system.requests <- Request{bytes.Clone(frame.Fragment), table.FaceID(frame.IncomingFaceID)}:
+	case requests <- Request{bytes.Clone(frame.Fragment), from}:
 		return true
 	default:
 		l.drop(dropQueueFull)
 		return false
 	}
 }
-
-func (internalTransport) linkMTU() int { return 0 }
-func (internalTransport) release()     {}

@@ -9,25 +9,31 @@ import (
 // parse reads a frame into l.frame and, if it holds a whole packet, that into
 // l.message. It needs no face, so that garbage from a stranger makes none.
 func (l *loop) parse(wire []byte) bool {
-	err := l.frame.Parse(wire)
-	if err == nil && l.frame.FragCount <= 1 && len(l.frame.Fragment) > 0 {
-		err = l.message.Parse(&l.frame)
-	}
-	if err != nil {
+	if l.frame.Parse(wire) != nil {
 		l.drop(dropMalformed)
+		return false
 	}
-	return err == nil
+	return l.parsePacket()
+}
+
+func (l *loop) parsePacket() bool {
+	if l.frame.FragCount <= 1 && len(l.frame.Fragment) > 0 && l.message.Parse(&l.frame) != nil {
+		l.drop(dropMalformed)
+		return false
+	}
+	return true
 }
 
 // receive takes in the frame, of the given size, that parse has just accepted.
-func (l *loop) receive(from *link, size int) {
+// The sender tells apart the hosts that share a multicast face.
+func (l *loop) receive(from *link, sender uint64, size int) {
 	counters := &from.face.counters[l.index]
 	counters.InBytes += uint64(size)
-	if len(l.frame.Fragment) == 0 {
-		return // IDLE
+	if from.reliable != nil && !l.receiveReliably(from) || len(l.frame.Fragment) == 0 {
+		return
 	}
 	if l.frame.FragCount > 1 {
-		complete, err := l.reassembler.Add(l.now, uint64(from.ID), &l.frame)
+		complete, err := l.reassembler.Add(l.now, uint64(from.ID)^sender, &l.frame)
 		if complete {
 			err = l.message.Parse(&l.frame)
 		}
@@ -44,27 +50,34 @@ func (l *loop) receive(from *link, size int) {
 
 // Send implements fw.Output.
 func (l *loop) Send(to *table.Face, frame *ndn.Frame) {
-	link := linkOf(to)
-	if owner := link.face.owner; owner != nil && owner != l {
-		l.passFrame(owner, link, frame)
+	if link := linkOf(to); link.owner != nil && link.owner != l {
+		l.passFrame(link, frame, outbound)
 	} else {
 		l.transmit(link, frame)
 	}
 }
 
 func (l *loop) transmit(to *link, frame *ndn.Frame) {
+	if f := to.face; f.markNext.Load() && f.markNext.Swap(false) {
+		frame.CongestionMark = max(frame.CongestionMark, 1)
+		f.counters[l.index].Marked++
+	}
+	frame.Reliable = to.reliable != nil
 	size := frame.Size()
 	if size > ndn.MaxFrameSize {
 		size = shedFields(frame, to.mtu != 0)
 	}
 	kind, sent := kindOf(frame), false
 	switch {
-	case size <= to.mtu, to.mtu == 0 && size <= ndn.MaxFrameSize:
-		sent = l.queue(to, frame, size)
-	case to.mtu != 0:
-		sent = l.queueFragments(to, frame)
-	default:
+	case size > to.frameLimit() && to.mtu == 0:
 		l.drop(dropOverMTU)
+	case size > to.frameLimit():
+		sent = l.queueFragments(to, frame)
+	case frame.Reliable:
+		frame.Sequence = to.face.sequence.Add(1) - 1
+		fallthrough
+	default:
+		sent = l.queue(to, frame, size)
 	}
 	if sent {
 		to.face.counters[l.index].Out[kind]++
@@ -89,7 +102,10 @@ func shedFields(frame *ndn.Frame, canFragment bool) int {
 	if size := frame.Size(); size <= ndn.MaxFrameSize || canFragment {
 		return size
 	}
-	frame.CongestionMark, frame.IncomingFaceID = 0, 0
+	frame.Announcement, frame.Reliable = nil, false
+	if frame.Size() > ndn.MaxFrameSize {
+		frame.CongestionMark, frame.IncomingFaceID = 0, 0
+	}
 	if frame.Size() > ndn.MaxFrameSize {
 		frame.PitToken = nil
 	}
@@ -97,6 +113,14 @@ func shedFields(frame *ndn.Frame, canFragment bool) int {
 }
 
 func (l *loop) queue(to *link, frame *ndn.Frame, size int) bool {
+	if frame.Reliable {
+		frame = l.sendReliably(to, frame)
+		size = frame.Size()
+	}
+	return l.queueAsIs(to, frame, size)
+}
+
+func (l *loop) queueAsIs(to *link, frame *ndn.Frame, size int) bool {
 	if !to.face.transport.queue(l, frame, size) {
 		return false
 	}
@@ -106,6 +130,13 @@ func (l *loop) queue(to *link, frame *ndn.Frame, size int) bool {
 
 func (l *loop) queueFragments(to *link, frame *ndn.Frame) bool {
 	count := l.fragmenter.Start(frame, to.mtu)
+	if count == 0 && len(frame.Announcement) > 0 { // it must fit in the first piece
+		if frame.Announcement = nil; frame.Size() <= to.mtu {
+			frame.Sequence = to.face.sequence.Add(1) - 1
+			return l.queue(to, frame, frame.Size())
+		}
+		count = l.fragmenter.Start(frame, to.mtu)
+	}
 	if count == 0 {
 		l.drop(dropOverMTU)
 		return false

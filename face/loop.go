@@ -30,6 +30,8 @@ type loop struct {
 	inbound, outbound []*ring.Ring[handoff] // by loop; nil for this one
 	unflushed         []flusher
 	stalled           []*stream
+	awaitingAcks      []*reliableLink
+	nextRepair        time.Duration
 	reassembler       *ndn.Reassembler
 	drops             [dropReasons]uint64
 	departed          map[string]Counters // of closed on-demand faces, by group
@@ -68,6 +70,7 @@ func (l *loop) run() {
 		// a closed one that still has an event in this batch.
 		running = l.runTasks()
 		l.shard.Advance(l.now)
+		l.nextRepair = l.repairLinks()
 		l.flush()
 	}
 }
@@ -76,7 +79,7 @@ func (l *loop) await() []unix.EpollEvent {
 	if events := l.poller.poll(); len(events) > 0 || len(l.stalled) > 0 {
 		return events
 	}
-	timeout := l.shard.NextDeadline() - l.system.clock()
+	timeout := min(l.shard.NextDeadline(), l.nextRepair) - l.system.clock()
 	if timeout <= 0 {
 		return nil
 	}

@@ -70,13 +70,17 @@ func (p *poller) watch(fd int, events uint32, s source) error {
 	return nil
 }
 
-// discard stops watching a descriptor and closes it.
-func (p *poller) discard(fd int) {
+func (p *poller) unwatch(fd int) {
 	if fd < len(p.sources) && p.sources[fd] != nil {
 		p.sources[fd] = nil
-		// Closing alone would leave it in the set while any duplicate is open.
 		_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, fd, nil)
 	}
+}
+
+// discard closes a descriptor. Closing alone would leave it in the set while
+// any duplicate is open.
+func (p *poller) discard(fd int) {
+	p.unwatch(fd)
 	closeDescriptor(fd)
 }
 

@@ -3,7 +3,6 @@ package face
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -20,48 +19,13 @@ var (
 	ErrUnsupported = errors.New("not supported")
 )
 
-// EventKind is what happened to a face. The values are NFD's.
-type EventKind uint8
-
-// Kinds of event.
-const (
-	Created EventKind = iota + 1
-	Destroyed
-	Up
-	Down
-)
-
-// Event is a change in the life of a face.
-type Event struct {
-	Kind EventKind
-	Face Info
-}
-
-// News is signalled when TakeEvents has something to return.
-func (s *System) News() <-chan struct{} { return s.news }
-
-// TakeEvents returns the events since the last call, in order. Somebody must
-// keep calling it: none is ever dropped.
-func (s *System) TakeEvents() []Event {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	events := s.events
-	s.events = nil
-	return events
-}
-
-func (s *System) announceLocked(kind EventKind, f *face) {
-	s.events = append(s.events, Event{kind, s.infoLocked(f)})
-	select {
-	case s.news <- struct{}{}:
-	default:
-	}
-}
+// reservedFaces are the internal, Content Store and null faces.
+const reservedFaces = 3
 
 func (f *face) isStranger() bool { return f.idles && f.info.Persistency == OnDemand }
 
 func (s *System) roomForLocked(stranger bool) bool {
-	return len(s.faces) < s.options.MaxFaces && (!stranger || s.strangers < s.options.MaxFaces/2)
+	return len(s.faces)-reservedFaces < s.options.MaxFaces && (!stranger || s.strangers < s.options.MaxFaces/2)
 }
 
 // addLocked gives a face, whose transport and info are set, its ID and its
@@ -89,22 +53,6 @@ func (s *System) addLocked(f *face) error {
 	return nil
 }
 
-func (s *System) checkLocked(f *face, settings Settings) error {
-	switch other := s.byName[settings.Name]; {
-	case other != nil && other != f:
-		return fmt.Errorf("%w: face %d is named %q already", ErrUnsupported, other.id, settings.Name)
-	case settings.Persistency > Permanent:
-		return fmt.Errorf("%w: persistency %s", ErrUnsupported, settings.Persistency)
-	case settings.LocalFields && !f.info.Local:
-		return fmt.Errorf("%w: local fields on a face to another host", ErrUnsupported)
-	case settings.MTU != 0 && f.transport.linkMTU() == 0:
-		return fmt.Errorf("%w: an MTU on a stream face", ErrUnsupported)
-	case settings.MTU != 0 && settings.MTU < MinMTU:
-		return fmt.Errorf("%w: an MTU below %d", ErrUnsupported, MinMTU)
-	}
-	return nil
-}
-
 // indexLocked enters a face in the indexes that depend on its settings, or with
 // change -1 takes it out.
 func (s *System) indexLocked(f *face, change int) {
@@ -120,10 +68,14 @@ func (s *System) indexLocked(f *face, change int) {
 
 // publishLocked shows the packet path a face's current settings.
 func (s *System) publishLocked(f *face) {
-	snapshot := &link{face: f, mtu: f.mtu(), Face: table.Face{
-		ID: f.id, LinkType: f.info.LinkType, Local: f.info.Local, Down: f.info.Down,
+	s.setReliabilityLocked(f)
+	snapshot := &link{face: f, mtu: f.mtu(), owner: f.owner, reliable: f.reliable, marking: f.info.Marking, Face: table.Face{
+		ID: f.id, LinkType: f.info.LinkType, Local: f.info.Local, Privileged: f.info.Privileged, Down: f.info.Down,
 		LocalFields: f.info.LocalFields, Link: f.info.Link,
 	}}
+	if f.reliable != nil && f.owner == nil {
+		snapshot.owner = s.loops[int(f.id)%len(s.loops)]
+	}
 	snapshot.Transport = snapshot
 	s.router.Faces.Put(&snapshot.Face)
 	f.current.Store(snapshot)
@@ -151,50 +103,21 @@ func (s *System) setDownLocked(f *face, down bool) {
 	f.info.Down = down
 	s.publishLocked(f)
 	if down {
+		s.options.Log.Warn("face is down", "face", f.id, "remote", f.info.RemoteURI, "local", f.info.LocalURI)
 		s.announceLocked(Down, f)
 	} else {
+		s.options.Log.Info("face is up", "face", f.id, "remote", f.info.RemoteURI, "local", f.info.LocalURI)
 		s.announceLocked(Up, f)
 	}
 }
 
-// Destroy closes a face, if it exists and is not the internal one.
+// Destroy closes a face, if it exists and is not a reserved one.
 func (s *System) Destroy(id table.FaceID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f := s.faces[id]; f != nil && f != s.internal {
+	if f := s.faces[id]; f != nil && !id.Reserved() {
 		s.removeLocked(f)
 	}
-}
-
-// Update lets change edit a face's settings, and applies all of them or none.
-func (s *System) Update(id table.FaceID, change func(*Settings)) (Info, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	f := s.faces[id]
-	if f == nil || f == s.internal {
-		return Info{}, ErrNoFace
-	}
-	settings := f.info.Settings
-	change(&settings)
-	if settings.Persistency != f.info.Persistency && !f.mayBecome(settings.Persistency) {
-		return Info{}, fmt.Errorf("%w: this face cannot become %s", ErrUnsupported, settings.Persistency)
-	}
-	if err := s.checkLocked(f, settings); err != nil {
-		return Info{}, err
-	}
-	s.indexLocked(f, -1)
-	f.info.Settings = settings
-	s.indexLocked(f, +1)
-	s.publishLocked(f)
-	return s.infoLocked(f), nil
-}
-
-// mayBecome reports whether a face can change to another persistency.
-func (f *face) mayBecome(p Persistency) bool {
-	if st, ok := f.transport.(*stream); ok {
-		return st.redial != nil || p == OnDemand
-	}
-	return f.idles || p != OnDemand
 }
 
 func (s *System) infoLocked(f *face) Info {
@@ -215,6 +138,16 @@ func (s *System) Info(id table.FaceID) (Info, bool) {
 		return Info{}, false
 	}
 	return s.infoLocked(f), true
+}
+
+// Named returns the ID of the face with a name, or 0.
+func (s *System) Named(name string) table.FaceID {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if f := s.byName[name]; f != nil {
+		return f.id
+	}
+	return 0
 }
 
 // list returns the faces in order of ID, with their descriptions.

@@ -18,17 +18,19 @@ const (
 	dropFaceDown
 	dropOverMTU
 	dropSendFailed
+	dropUnacknowledged
 	dropReasons
 )
 
 var dropNames = [dropReasons]string{
-	dropMalformed:   "malformed",
-	dropIncomplete:  "incomplete",
-	dropRefusedPeer: "refused_peer",
-	dropQueueFull:   "queue_full",
-	dropFaceDown:    "face_down",
-	dropOverMTU:     "over_mtu",
-	dropSendFailed:  "send_failed",
+	dropMalformed:      "malformed",
+	dropIncomplete:     "incomplete",
+	dropRefusedPeer:    "refused_peer",
+	dropQueueFull:      "queue_full",
+	dropFaceDown:       "face_down",
+	dropOverMTU:        "over_mtu",
+	dropSendFailed:     "send_failed",
+	dropUnacknowledged: "unacknowledged",
 }
 
 // Status is a face and its traffic.
@@ -51,6 +53,7 @@ func (s *System) Stats(ctx context.Context) (*fw.Stats, error) {
 	if err != nil {
 		return nil, err
 	}
+	sum.Drops[dropNames[dropMalformed]] += s.malformedMessages.Load()
 	return sum, nil
 }
 

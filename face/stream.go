@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -27,12 +28,14 @@ const (
 )
 
 // stream is the transport of Unix and TCP faces. Only the face's owner loop
-// touches the fields below redial.
+// touches the fields below waiting.
 type stream struct {
 	face *face
 	// redial makes a new connection, or is nil for a kind of peer that cannot
 	// be called back.
 	redial func(context.Context) (net.Conn, error)
+	// waiting is the output that the socket last left unsent.
+	waiting atomic.Int64
 
 	fd      int
 	partial []byte // the start of a frame, or more while stalled
@@ -48,6 +51,8 @@ type stream struct {
 
 func (st *stream) linkMTU() int { return 0 }
 
+func (st *stream) backlog(*backlogs) int { return int(st.waiting.Load()) }
+
 func (st *stream) release() {
 	l := st.face.owner
 	l.post(func() { st.detach(l) })
@@ -56,6 +61,8 @@ func (st *stream) release() {
 // attach starts using a connected, non-blocking descriptor.
 func (st *stream) attach(l *loop, fd int) {
 	st.fd = fd
+	// TCP would otherwise hide megabytes of queue from congestion marking.
+	_ = setOption(fd, unix.SOL_TCP, unix.TCP_NOTSENT_LOWAT, streamWriteSize)
 	if st.face.current.Load() == nil {
 		st.detach(l)
 	} else if err := l.poller.watch(fd, unix.EPOLLIN, st); err != nil {
@@ -70,6 +77,7 @@ func (st *stream) detach(l *loop) {
 		l.poller.discard(st.fd)
 	}
 	st.fd, st.partial, st.output, st.written, st.blocked = noDescriptor, nil, nil, 0, false
+	st.waiting.Store(0)
 }
 
 func (st *stream) closeSource() { closeDescriptor(st.fd) }
@@ -124,7 +132,7 @@ func (st *stream) take(l *loop, unread []byte) {
 			return
 		}
 		if l.parse(unread[:size]) {
-			l.receive(from, size)
+			l.receive(from, 0, size)
 		}
 		unread = unread[size:]
 	}
@@ -161,6 +169,8 @@ func (st *stream) queue(l *loop, frame *ndn.Frame, size int) bool {
 	st.output = frame.Append(st.output)
 	switch {
 	case st.blocked:
+		st.waiting.Add(int64(size))
+		l.system.suspect(st.face)
 	case len(st.output) >= streamWriteSize:
 		st.write(l)
 	case !st.pending:
@@ -196,6 +206,9 @@ func (st *stream) write(l *loop) {
 		st.output, st.written = nil, 0
 	case left <= st.written:
 		st.output, st.written = st.output[:copy(st.output, st.output[st.written:])], 0
+	}
+	if left > 0 || st.blocked {
+		st.waiting.Store(int64(left))
 	}
 	if blocked := left > 0; blocked != st.blocked {
 		st.blocked = blocked

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"forwarderd/fw"
@@ -29,7 +30,9 @@ type Options struct {
 	MaxFaces int
 	// IdleTimeout is how long an on-demand datagram face may be silent.
 	IdleTimeout time.Duration
-	Log         *slog.Logger
+	// ManagementGroup, unless nil, is a group whose members have full rights.
+	ManagementGroup *uint32
+	Log             *slog.Logger
 }
 
 // System is a router's faces and loops. It is safe for concurrent use.
@@ -39,9 +42,13 @@ type System struct {
 	origin  time.Time
 	loops   []*loop
 
-	requests chan Request
-	internal *face
-	news     chan struct{}
+	requests, otherRequests chan Request
+	routeNews               chan fw.RouteNews
+	suspects                chan *face
+	internal                *face
+	news                    chan struct{}
+	// malformedMessages counts what WebSocket clients sent that was no frame.
+	malformedMessages atomic.Uint64
 
 	// closing ends the goroutines that accept, dial and expire faces.
 	closing        context.Context
@@ -54,11 +61,14 @@ type System struct {
 	byName    map[string]*face
 	byRemote  map[string]*face // the faces that Connect would duplicate
 	strangers int              // on-demand datagram faces
-	nextOwner int
+	owned     int              // faces given to a loop so far
 	events    []Event
 	channels  []string
 	udp       []*udpChannel
 	cleanups  []func()
+
+	deviceUsers     []deviceUser
+	watchingDevices bool
 }
 
 // NewSystem makes a shard and starts a loop for each of a router's shards.
@@ -67,7 +77,8 @@ func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
 	s := &System{
 		router: router, options: o, origin: time.Now(),
-		requests: make(chan Request, maxWaitingRequests), news: make(chan struct{}, 1),
+		requests: make(chan Request, maxWaitingRequests), otherRequests: make(chan Request, maxWaitingRequests),
+		routeNews: make(chan fw.RouteNews, maxWaitingRequests), suspects: make(chan *face, maxSuspects), news: make(chan struct{}, 1),
 		faces: map[table.FaceID]*face{}, byName: map[string]*face{}, byRemote: map[string]*face{},
 	}
 	for i := range router.Shards() {
@@ -83,11 +94,12 @@ func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error
 	}
 	connectLoops(s.loops)
 	s.closing, s.beginClosing = context.WithCancel(context.Background())
-	s.addInternalFace()
+	s.addReservedFaces()
 	for _, l := range s.loops {
 		s.pumps.Go(l.run)
 	}
 	s.helpers.Go(s.expireIdleFaces)
+	s.helpers.Go(s.watchQueues)
 	return s, nil
 }
 

@@ -11,21 +11,21 @@ const dialTimeout = 4 * time.Second
 
 // ListenTCP accepts peers on a TCP address. Those on loopback are local.
 func (s *System) ListenTCP(address netip.AddrPort) error {
-	var config net.ListenConfig
-	config.SetMultipathTCP(false)
-	listener, err := config.Listen(s.closing, "tcp"+familyOf(address.Addr()), address.String())
+	listener, err := s.listenTCP(address)
 	if err != nil {
 		return err
 	}
 	return s.serve(listener, formatURI("tcp", listener.Addr().(*net.TCPAddr).AddrPort()), func(conn net.Conn) error {
 		remote := conn.RemoteAddr().(*net.TCPAddr).AddrPort()
-		settings := Settings{Persistency: OnDemand}
-		if !remote.Addr().IsLoopback() {
-			settings.Link = DefaultLink
-		}
-		_, err := s.addTCP(conn, remote, settings)
+		_, err := s.addTCP(conn, remote, onDemandSettings(remote.Addr().IsLoopback()))
 		return err
 	})
+}
+
+func (s *System) listenTCP(address netip.AddrPort) (net.Listener, error) {
+	var config net.ListenConfig
+	config.SetMultipathTCP(false)
+	return config.Listen(s.closing, "tcp"+familyOf(address.Addr()), address.String())
 }
 
 func dialTCP(ctx context.Context, remote netip.AddrPort) (net.Conn, error) {

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"sync/atomic"
 
+	"forwarderd/face/internal/netdev"
 	"forwarderd/ndn"
 )
 
@@ -38,6 +39,10 @@ func (p *udpPeer) linkMTU() int { return p.mtu }
 func (p *udpPeer) queue(l *loop, frame *ndn.Frame, size int) bool {
 	p.channel.sockets[l.index].queue(l, p, frame, size)
 	return true
+}
+
+func (p *udpPeer) backlog(b *backlogs) int {
+	return b.ofDevice(netdev.Towards(p.address.addrPort().Addr()))
 }
 
 func (p *udpPeer) release() {
@@ -156,6 +161,6 @@ func (s *System) peerAt(c *udpChannel, address *sockaddr) *udpPeer {
 		return nil // nothing could be sent back
 	}
 	_, mtu := routeTo(s.closing, remote)
-	p, _ := s.addPeerLocked(c, remote, mtu, Settings{Persistency: OnDemand, Link: DefaultLink})
+	p, _ := s.addPeerLocked(c, remote, mtu, onDemandSettings(false))
 	return p
 }

@@ -3,6 +3,7 @@ package face
 import (
 	"unsafe"
 
+	"github.com/zeebo/xxh3"
 	"golang.org/x/sys/unix"
 )
 
@@ -46,6 +47,9 @@ type udpSocket struct {
 	// known spares the loop the System's mutex, and latest spares it the map.
 	known  map[sockaddr]*udpPeer
 	latest *udpPeer
+	// group, on a multicast socket, stands for every sender.
+	group *udpPeer
+	gauge queueGauge
 	outbox
 }
 
@@ -84,6 +88,10 @@ func (s *udpSocket) receive(l *loop, address *sockaddr, payload, control []byte)
 		segmentSize = len(payload)
 	}
 	var from *link
+	var sender uint64
+	if s.group != nil {
+		sender = xxh3.Hash(address[:])
+	}
 	for more := true; more; more = len(payload) > 0 {
 		wire := payload[:min(segmentSize, len(payload))]
 		payload = payload[len(wire):]
@@ -96,11 +104,14 @@ func (s *udpSocket) receive(l *loop, address *sockaddr, payload, control []byte)
 				continue
 			}
 		}
-		l.receive(from, len(wire))
+		l.receive(from, sender, len(wire))
 	}
 }
 
 func (s *udpSocket) linkFrom(l *loop, address *sockaddr, source *sourceAddress) *link {
+	if s.group != nil {
+		return s.group.face.current.Load()
+	}
 	p := s.latest
 	if p == nil || p.address != *address {
 		p = s.known[*address]

@@ -83,7 +83,11 @@ func (s *udpSocket) flush(l *loop) {
 }
 
 func (s *udpSocket) send(l *loop) {
+	s.gauge.sample(l.now, s.fd)
 	for _, p := range s.peers {
+		if s.gauge.high {
+			l.system.suspect(p.face)
+		}
 		s.cutIntoRuns(p, &p.queues[l.index])
 	}
 	vectors := s.vectors[:]

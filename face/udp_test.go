@@ -144,8 +144,8 @@ func TestStrangersGetAtMostHalfTheFaces(t *testing.T) {
 	r.Peer("udp4").Ask("/p")
 	wantDrops(r, "refused_peer", 1)
 
-	// With the internal face and this client's, two are left.
-	for port, want := range []uint64{control.StatusOK, control.StatusOK, control.StatusBusy} {
+	// With this client's, three are left.
+	for port, want := range []uint64{control.StatusOK, control.StatusOK, control.StatusOK, control.StatusBusy} {
 		uri := fmt.Sprint("udp4://127.0.0.1:", 1+port)
 		testkit.Equal(t, uri, routertest.Status(t, r.Conn(), "faces/create", control.Parameters{URI: &uri}), want)
 	}

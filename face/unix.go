@@ -44,7 +44,7 @@ func (s *System) ListenUnix(path string) error {
 		if err != nil {
 			return err
 		}
-		info := Info{Settings: Settings{Persistency: OnDemand}, RemoteURI: fmt.Sprint("fd://", fd), LocalURI: uri, Local: true}
+		info := Info{Settings: onDemandSettings(true), RemoteURI: fmt.Sprint("fd://", fd), LocalURI: uri, Local: true, Privileged: s.privileged(fd)}
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		_, err = s.addStreamLocked(fd, &stream{}, info)

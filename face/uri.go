@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"forwarderd/face/internal/netdev"
 )
 
 // DefaultPort is NDN's port for UDP and TCP.
@@ -15,30 +17,64 @@ const DefaultPort = 6363
 
 // URI is the address of a peer, as written.
 type URI struct {
-	protocol string // "udp" or "tcp"
+	protocol string // "udp", "tcp" or "ether"
 	family   string // "4", "6" or ""
 	host     string
 	port     uint16
+
+	mac    netdev.MAC
+	device string
 }
 
-// ParseURI reads a URI such as udp4://192.0.2.1:6363. The family digit and the
-// port are optional, and the host may be a name.
+// ParseURI reads a URI such as udp4://192.0.2.1:6363, where the family digit and
+// the port are optional and the host may be a name, or ether://[02:00:00:00:00:01].
 func ParseURI(text string) (URI, error) {
 	scheme, authority, ok := strings.Cut(text, "://")
 	if !ok {
 		return URI{}, fmt.Errorf("%q is not a face URI such as udp://192.0.2.1:6363", text)
 	}
-	scheme = strings.ToLower(scheme)
+	if scheme = strings.ToLower(scheme); scheme == "ether" {
+		return parseEther(authority)
+	}
 	u := URI{protocol: strings.TrimRight(scheme, "46"), port: DefaultPort}
 	u.family = scheme[len(u.protocol):]
 	if u.protocol != "udp" && u.protocol != "tcp" || len(u.family) > 1 {
-		return URI{}, fmt.Errorf("%w: the scheme of %q; use udp or tcp", ErrUnsupported, text)
+		return URI{}, fmt.Errorf("%w: the scheme of %q; use udp, tcp or ether", ErrUnsupported, text)
 	}
 	if err := u.setAuthority(strings.TrimSuffix(authority, "/")); err != nil {
 		return URI{}, fmt.Errorf("face URI %q: %w", text, err)
 	}
 	return u, nil
 }
+
+func parseEther(authority string) (URI, error) {
+	address, err := net.ParseMAC(strings.Trim(authority, "[]/"))
+	if err != nil || len(address) != len(netdev.MAC{}) {
+		return URI{}, fmt.Errorf("%q is not an Ethernet address such as [02:00:00:00:00:01]", authority)
+	}
+	u := URI{protocol: "ether", mac: netdev.MAC(address)}
+	if u.mac.Multicast() {
+		return URI{}, fmt.Errorf("%w: %s is not the address of one host", ErrUnsupported, u.mac)
+	}
+	return u, nil
+}
+
+// From completes a URI with the local end of its face. An Ethernet face needs
+// one, such as dev://eth0, and the others take none.
+func (u URI) From(local string) (URI, error) {
+	switch u.device = strings.TrimPrefix(local, "dev://"); {
+	case u.protocol == "ether" && local == "":
+		return u, fmt.Errorf("%w: an Ethernet face needs a local URI such as dev://eth0", ErrUnsupported)
+	case u.protocol == "ether":
+		return u, netdev.CheckName(u.device)
+	case local != "":
+		return u, fmt.Errorf("%w: a local URI on a UDP or TCP face", ErrUnsupported)
+	}
+	return u, nil
+}
+
+func etherURI(address netdev.MAC) string { return "ether://[" + address.String() + "]" }
+func deviceURI(name string) string       { return "dev://" + name }
 
 func (u *URI) setAuthority(authority string) error {
 	host, port, err := net.SplitHostPort(authority)
@@ -72,6 +108,9 @@ func (u *URI) check(ip netip.Addr) error {
 }
 
 func (u URI) String() string {
+	if u.protocol == "ether" {
+		return etherURI(u.mac)
+	}
 	return u.protocol + u.family + "://" + net.JoinHostPort(u.host, strconv.Itoa(int(u.port)))
 }
 
@@ -80,6 +119,9 @@ func (u URI) Stream() bool { return u.protocol == "tcp" }
 
 // Canonical returns the URI as face listings show it, looking up a host name.
 func (u URI) Canonical(ctx context.Context) (string, error) {
+	if u.protocol == "ether" {
+		return u.String(), nil
+	}
 	remote, err := u.resolve(ctx)
 	return formatURI(u.protocol, remote), err
 }
@@ -117,6 +159,9 @@ func formatURI(protocol string, address netip.AddrPort) string {
 func (s *System) Connect(ctx context.Context, uri URI, settings Settings) (Info, error) {
 	if settings.Persistency == OnDemand {
 		return Info{}, fmt.Errorf("%w: only a peer can make an on-demand face", ErrUnsupported)
+	}
+	if uri.protocol == "ether" {
+		return s.connectEthernet(uri, settings)
 	}
 	remote, err := uri.resolve(ctx)
 	if err != nil {

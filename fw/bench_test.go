@@ -28,6 +28,8 @@ type driver struct {
 	next    uint64
 }
 
+func (*driver) Report(RouteNews) {}
+
 func newDriver(t testkit.Failer, setting cs.Setting, capacity int64) *driver {
 	router := NewRouter(Options{Shards: 1, Key: 1, Capacity: cs.Usage{Bytes: 1 << 30, Packets: capacity}})
 	const marker = "xxxxxxxx"

@@ -1,6 +1,9 @@
 package fw
 
 import (
+	"cmp"
+	"sync"
+
 	"forwarderd/cs"
 	"forwarderd/ndn"
 	"forwarderd/strategy"
@@ -41,24 +44,37 @@ type strategyInstance struct {
 	strategy.Strategy
 }
 
-// Configure applies new choices. Cached Data and pending Interests stay, and so
-// does the state of each strategy and scheme that is chosen again.
-func (s *Shard) Configure(c Choices) {
-	s.chooseStrategies(c.Strategies)
-	s.store.Configure(c.Caching)
+// sharedStrategies gives every shard the same instance for a prefix, so that
+// what a strategy learns of a path does not have to be learnt once a shard.
+type sharedStrategies struct {
+	mu     sync.Mutex
+	latest *table.PrefixMap[*strategyInstance]
 }
 
-func (s *Shard) chooseStrategies(choices []StrategyChoice) {
-	chosen := table.NewPrefixMap[*strategyInstance](s.router.options.Key)
+func (s *sharedStrategies) choose(key table.HashKey, choices []StrategyChoice) *table.PrefixMap[*strategyInstance] {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	chosen := table.NewPrefixMap[*strategyInstance](key)
 	for _, c := range choices {
-		instance, ok := s.strategies.Get(c.Prefix)
+		instance, ok := cmp.Or(s.latest, chosen).Get(c.Prefix)
 		if !ok || !instance.name.Equal(c.Strategy.Name()) {
 			instance = &strategyInstance{c.Strategy.Name(), c.Strategy.New()}
 		}
 		chosen.Set(c.Prefix, instance)
 	}
-	s.strategies = chosen
+	s.latest = chosen
+	return chosen
 }
+
+// Configure applies new choices. Cached Data and pending Interests stay, and so
+// does the state of each strategy and scheme that is chosen again.
+func (s *Shard) Configure(c Choices) {
+	s.strategies = s.router.strategies.choose(s.router.options.Key, c.Strategies)
+	s.store.Configure(c.Caching)
+}
+
+// Switch turns the uses of the Content Store on or off.
+func (s *Shard) Switch(switches cs.Switches) { s.store.Switches = switches }
 
 func (s *Shard) strategyFor(name ndn.Name) strategy.Strategy {
 	instance, _ := s.strategies.Longest(name)

@@ -2,6 +2,7 @@ package fw
 
 import (
 	"slices"
+	"time"
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
@@ -62,15 +63,36 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 			continue
 		}
 		// Unlike NFD, which would let any face plant Data under a pending name.
-		if e.OutRecord(m.from.ID) == nil {
+		out := e.OutRecord(m.from.ID)
+		if out == nil {
 			m.wrongFace = true
 			continue
 		}
-		m.solicited = true
+		var linger time.Duration
+		if e.Note != 0 && !out.Answered {
+			linger = s.tellStrategy(m, e)
+		}
+		m.solicited, out.Answered = true, true
+		if e.Lingering {
+			continue
+		}
 		s.gather(m, e)
 		s.counters.Satisfied++
-		s.end(e, e.MustBeFresh && m.data.Freshness() < table.DeadNonceLifetime)
+		if linger > 0 && e.Pending(s.now) {
+			s.pit.Linger(e, s.now+linger)
+		} else {
+			s.end(e, e.MustBeFresh && m.data.Freshness() < table.DeadNonceLifetime)
+		}
 	}
+}
+
+// tellStrategy returns how long the strategy wants the entry to linger.
+func (s *Shard) tellStrategy(m *Message, e *table.Entry) time.Duration {
+	call := s.call.begin(e, m.from, &ndn.Interest{})
+	call.data = m
+	s.strategyFor(s.pit.Name(e)).OnData(&call.Event)
+	call.data = nil
+	return call.Linger
 }
 
 // gather lists a face once, or once for each of its PIT tokens: a peer that
@@ -95,18 +117,20 @@ func (s *Shard) gather(m *Message, e *table.Entry) {
 
 // onData asks the scheme about Data whose downstreams are all known.
 func (s *Shard) onData(m *Message) {
-	if !m.solicited {
-		if !s.router.options.Unsolicited.admits(m.from) || m.scope == management {
-			if m.wrongFace {
-				s.drop(dropWrongFace)
-			} else {
-				s.drop(dropUnsolicited)
-			}
-			return
-		}
+	switch {
+	case m.solicited:
+	case m.from.ID == table.InternalFace:
+		return // a face event that nobody subscribes to
+	case s.router.options.Unsolicited.admits(m.from) && !m.scope.managed():
 		m.hints = ulcheader.Hints{}
+	case m.wrongFace:
+		s.drop(dropWrongFace)
+		return
+	default:
+		s.drop(dropUnsolicited)
+		return
 	}
-	if m.scope == management {
+	if m.scope.managed() {
 		s.sendDownstream(m, nil)
 		return
 	}
@@ -175,6 +199,9 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 		}
 		s.sendEvent = scheme.Send{Subject: s.subjectOf(m), To: to, Asked: d.asked, Hints: hints}
 		s.frame = ndn.Frame{Fragment: m.data.Wire(), PitToken: d.token[:d.tokenLength], CongestionMark: m.congestionMark}
+		if !to.Local {
+			s.frame.Announcement = m.announcement
+		}
 		s.sendData(partition, m.from.ID)
 	}
 }
@@ -182,7 +209,7 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 // sendData sends s.frame as s.sendEvent describes.
 func (s *Shard) sendData(partition *cs.Partition, source table.FaceID) {
 	to := s.sendEvent.To
-	if !to.Local {
+	if !to.Local && partition != nil {
 		partition.Scheme.OnSend(&s.sendEvent)
 	}
 	s.send(Data, to, source, s.sendEvent.Hints)

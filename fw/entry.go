@@ -29,7 +29,8 @@ func (s *Shard) abandonIfExpired(e *table.Entry) bool {
 func (s *Shard) record(m *Message, e *table.Entry, hash uint64) *table.Entry {
 	isNew := e == nil
 	e = s.pit.Insert(s.now, e, &table.Arrival{
-		Interest: &m.interest, Hash: hash, Face: m.from.ID, Token: m.token, Hints: m.hints, Urgent: m.scope == management,
+		Interest: &m.interest, Hash: hash, Face: m.from.ID, Token: m.token, Hints: m.hints,
+		NonDiscovery: m.nonDiscovery, Urgent: m.scope == management,
 	})
 	if isNew && e != nil && e.MatchesLongerNames() {
 		s.router.watched.add(len(m.interest.Name()), hash, +1)
@@ -37,9 +38,11 @@ func (s *Shard) record(m *Message, e *table.Entry, hash uint64) *table.Entry {
 	return e
 }
 
-// abandon ends an entry that got no Data.
+// abandon ends an entry that is to get no more Data.
 func (s *Shard) abandon(e *table.Entry) {
-	s.counters.Unsatisfied++
+	if !e.Lingering {
+		s.counters.Unsatisfied++
+	}
 	s.end(e, true)
 }
 

@@ -13,7 +13,7 @@ import (
 // receiveInterest runs the stages that need no table, then finds the owner.
 func (s *Shard) receiveInterest(m *Message) {
 	interest := &m.interest
-	if m.nextHop != 0 && !m.from.LocalFields {
+	if m.nextHop != 0 && (!m.from.LocalFields || !m.from.Privileged) {
 		s.drop(dropLocalFields)
 		return
 	}
@@ -40,7 +40,7 @@ func (s *Shard) receiveInterest(m *Message) {
 
 	name, digest := interest.DataName()
 	m.hash = s.router.options.Key.Hash(name)
-	if interest.CanBePrefix() && digest == nil && m.scope != management {
+	if interest.CanBePrefix() && digest == nil && !m.scope.managed() {
 		s.continueSearch(m)
 		return
 	}
@@ -77,7 +77,11 @@ func (s *Shard) onInterest(m *Message) {
 		}
 		return
 	}
-	if (e == nil || len(e.In) == 0) && m.scope != management && s.answerFromStore(m, e) {
+	if e != nil && e.Lingering {
+		s.abandon(e)
+		e = nil
+	}
+	if (e == nil || len(e.In) == 0) && !m.scope.managed() && s.answerFromStore(m, e) {
 		return
 	}
 	s.onMiss(m, e, hash)
@@ -127,7 +131,7 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	interest := &m.interest
 	var upstreamHints ulcheader.Hints
-	if m.scope != management {
+	if !m.scope.managed() {
 		s.counters.Lookups.Misses++
 		name, _ := interest.DataName()
 		s.interestEvent = scheme.Interest{Subject: scheme.Subject{Now: s.now, Name: name, Key: m.hash}, From: m.from, Hints: m.hints}
@@ -147,8 +151,8 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	}
 
 	call := s.call.begin(e, m.from, interest)
-	call.hints, call.congestionMark = upstreamHints, m.congestionMark
-	if m.nextHop != 0 {
+	call.hints, call.congestionMark, call.NonDiscovery = upstreamHints, m.congestionMark, m.nonDiscovery
+	if m.nextHop != 0 && m.scope != management {
 		if to := s.router.Faces.Get(m.nextHop); to != nil {
 			call.Forward(to)
 		} else {

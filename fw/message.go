@@ -46,18 +46,20 @@ type Message struct {
 	interest ndn.Interest // of an Interest or a Nack
 	data     ndn.Data
 	token    []byte
+	// announcement goes downstream with Data.
+	announcement []byte
 
 	// from may have closed since. A producer may answer and exit at once.
-	from           *table.Face
-	nextHop        table.FaceID
-	hash           uint64 // of the Data's name, or the Interest's DataName
-	congestionMark uint64
-	hints          ulcheader.Hints
-	kind           Kind
-	step           step
-	scope          scope
-	nack           ndn.NackReason
-	noCache        bool
+	from                  *table.Face
+	nextHop               table.FaceID
+	hash                  uint64 // of the Data's name, or the Interest's DataName
+	congestionMark        uint64
+	hints                 ulcheader.Hints
+	kind                  Kind
+	step                  step
+	scope                 scope
+	nack                  ndn.NackReason
+	noCache, nonDiscovery bool
 
 	// progress counts the shards searched, the bytes of a Data name whose
 	// prefixes have been matched, or the lenders asked.
@@ -79,14 +81,14 @@ type Message struct {
 func (m *Message) Parse(f *ndn.Frame) error {
 	*m = Message{
 		token: f.PitToken, nextHop: table.FaceID(f.NextHopFaceID), congestionMark: f.CongestionMark,
-		nack: f.Nack, noCache: f.NoCache, downstreams: m.downstreams[:0],
+		nack: f.Nack, noCache: f.NoCache, nonDiscovery: f.NonDiscovery, announcement: f.Announcement, downstreams: m.downstreams[:0],
 	}
 	if len(f.Hints) > 0 {
 		// Hints are advice: a packet with unreadable ones goes on without them.
 		m.hints, _ = ulcheader.Parse(f.Hints)
 	}
 	if len(f.Fragment) > 0 && f.Fragment[0] == ndn.TypeData {
-		if m.kind = Data; m.nack != 0 || m.nextHop != 0 {
+		if m.kind = Data; m.nack != 0 || m.nextHop != 0 || m.nonDiscovery {
 			return errMisplacedField
 		}
 		return m.data.Parse(f.Fragment)
@@ -94,7 +96,7 @@ func (m *Message) Parse(f *ndn.Frame) error {
 	if m.nack != 0 {
 		m.kind = Nack
 	}
-	if m.noCache || m.kind == Nack && m.nextHop != 0 {
+	if m.noCache || len(m.announcement) > 0 || m.kind == Nack && (m.nextHop != 0 || m.nonDiscovery) {
 		return errMisplacedField
 	}
 	return m.interest.Parse(f.Fragment)
@@ -105,7 +107,7 @@ func (m *Message) Kind() Kind { return m.kind }
 
 // Size returns how many bytes CopyTo needs.
 func (m *Message) Size() int {
-	return len(m.token) + len(m.offered) + len(m.interest.Wire()) + len(m.data.Wire())
+	return len(m.token) + len(m.offered) + len(m.announcement) + len(m.interest.Wire()) + len(m.data.Wire())
 }
 
 // CopyTo makes dst a copy of m whose bytes are in buffer.
@@ -121,6 +123,8 @@ func (m *Message) CopyTo(dst *Message, buffer []byte) {
 	buffer = buffer[len(m.token):]
 	dst.offered = buffer[:copy(buffer, m.offered)]
 	buffer = buffer[len(m.offered):]
+	dst.announcement = buffer[:copy(buffer, m.announcement)]
+	buffer = buffer[len(m.announcement):]
 	if m.kind == Data {
 		dst.data.MoveTo(buffer)
 	} else {

@@ -48,6 +48,7 @@ func (s *Shard) offerNewHopsTo(e *table.Entry) {
 			continue
 		}
 		call := s.call.begin(e, from, &interest)
+		call.NonDiscovery = r.NonDiscovery
 		call.findHops(scopeOf(interest.Name()))
 		s.strategyFor(interest.Name()).OnNewHops(&call.Event)
 		if call.rejected {

@@ -37,6 +37,7 @@ type rig struct {
 	// busy makes every Pass fail.
 	busy bool
 	turn int
+	news []RouteNews
 }
 
 type passed struct {
@@ -81,6 +82,10 @@ func (r *rig) Pass(shard int, m *Message) bool {
 		r.passing = append(r.passing, passed{shard, copied})
 	}
 	return !r.busy
+}
+
+func (r *rig) Report(n RouteNews) {
+	r.news = append(r.news, RouteNews{n.Face, bytes.Clone(n.Announcement), n.Unreachable.Clone()})
 }
 
 func (r *rig) settle() {
@@ -174,7 +179,7 @@ func (r *rig) remote(prefixes ...string) *peer {
 // app adds a local application.
 func (r *rig) app(prefixes ...string) *peer {
 	p := r.remote(prefixes...)
-	p.Local, p.Link = true, ulcheader.Link{}
+	p.Local, p.Privileged, p.Link = true, true, ulcheader.Link{}
 	return p
 }
 

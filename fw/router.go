@@ -50,6 +50,8 @@ type Options struct {
 	// DefaultHopLimit, unless 0, is given to Interests that have none.
 	DefaultHopLimit uint8
 	Unsolicited     Unsolicited
+	// RemoteManagement lets other hosts reach the internal face by /localhop/nfd.
+	RemoteManagement bool
 }
 
 // Router is what a router's shards have in common. Shards only read the tables;
@@ -59,9 +61,10 @@ type Router struct {
 	FIB      *table.FIB
 	Capacity *cs.Capacity
 
-	options   Options
-	pitLimits table.PITLimits
-	watched   prefixWatch
+	options    Options
+	pitLimits  table.PITLimits
+	watched    prefixWatch
+	strategies sharedStrategies
 }
 
 // NewRouter returns a router with empty tables.

@@ -11,16 +11,18 @@ type scope uint8
 const (
 	global scope = iota
 	localhop
+	// nearManagement is /localhop/nfd, by which a neighbour registers prefixes.
+	nearManagement
 	localhost
-	// management is localhost that also bypasses the Content Store, so that a
-	// listing is never stale and commands do not count as misses.
+	// management is /localhost/nfd.
 	management
 )
 
 var (
-	localhopPrefix   = ndn.MustParseName("/localhop")
-	localhostPrefix  = ndn.MustParseName("/localhost")
-	managementPrefix = ndn.MustParseName("/localhost/nfd")
+	localhopPrefix       = ndn.MustParseName("/localhop")
+	nearManagementPrefix = ndn.MustParseName("/localhop/nfd")
+	localhostPrefix      = ndn.MustParseName("/localhost")
+	managementPrefix     = ndn.MustParseName("/localhost/nfd")
 )
 
 func scopeOf(name ndn.Name) scope {
@@ -31,11 +33,17 @@ func scopeOf(name ndn.Name) scope {
 		return management
 	case name.HasPrefix(localhostPrefix):
 		return localhost
+	case name.HasPrefix(nearManagementPrefix):
+		return nearManagement
 	case name.HasPrefix(localhopPrefix):
 		return localhop
 	}
 	return global
 }
+
+// managed names bypass the Content Store, so that a listing is never stale and
+// commands do not count as misses.
+func (s scope) managed() bool { return s == management || s == nearManagement }
 
 // acceptsFrom is also why /localhost Data cannot leave the host: no remote face
 // can have an in-record for it.
@@ -46,5 +54,5 @@ func (s scope) eligible(from, to *table.Face) bool {
 	if from.ID == to.ID && to.LinkType != table.AdHoc {
 		return false
 	}
-	return to.Local || s == global || s == localhop && from.Local
+	return to.Local || s == global || s < localhost && from.Local
 }

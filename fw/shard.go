@@ -19,6 +19,17 @@ type Output interface {
 	// Pass queues a copy of m for another shard's Handle. It reports false if
 	// there is no room.
 	Pass(shard int, m *Message) bool
+	// Report tells whoever keeps the routes of something that a strategy has learnt.
+	Report(RouteNews)
+}
+
+// RouteNews is what a face has shown of where it leads. One of its other fields is set.
+type RouteNews struct {
+	Face table.FaceID
+	// Announcement is a prefix announcement, not yet validated.
+	Announcement []byte
+	// Unreachable is a name that the face has no route to.
+	Unreachable ndn.Name
 }
 
 // Shard forwards and caches the names that hash to it. It is not safe for
@@ -61,10 +72,9 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 		pit:        table.NewPIT(o.Key, r.pitLimits),
 		dead:       table.NewDeadNonces(int(max(o.PITEntries, DefaultPITEntries)) / o.Shards),
 		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching),
-		strategies: table.NewPrefixMap[*strategyInstance](o.Key),
+		strategies: r.strategies.choose(o.Key, choices.Strategies),
 	}
-	s.call.shard, s.call.Actions = s, &s.call
-	s.chooseStrategies(choices.Strategies)
+	s.call.shard, s.call.Actions, s.call.Rand = s, &s.call, random
 	return s
 }
 

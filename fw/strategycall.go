@@ -19,11 +19,15 @@ type strategyCall struct {
 	hints          ulcheader.Hints
 	congestionMark uint64
 
+	// data is the message of OnData.
+	data     *Message
+	scope    scope
 	rejected bool
 }
 
 func (c *strategyCall) begin(e *table.Entry, ingress *table.Face, interest *ndn.Interest) *strategyCall {
 	c.Now, c.Entry, c.Ingress, c.Hops = c.shard.now, e, ingress, c.Hops[:0]
+	c.Route, c.NonDiscovery, c.Linger = nil, false, 0
 	c.interest, c.hints, c.congestionMark, c.rejected = *interest, ulcheader.Hints{}, 0, false
 	return c
 }
@@ -31,8 +35,13 @@ func (c *strategyCall) begin(e *table.Entry, ingress *table.Face, interest *ndn.
 func (c *strategyCall) findHops(scope scope) {
 	router, anyUp := c.shard.router, false
 	// A hint must neither lead an Interest to management nor lead one away from it.
-	hinted := c.interest.HasForwardingHint() && scope != management
-	for _, hop := range lookUp(router.FIB, &c.interest, hinted) {
+	hinted := c.interest.HasForwardingHint() && !scope.managed()
+	var hops []table.NextHop
+	c.Route, hops = lookUp(router.FIB, &c.interest, hinted)
+	if c.scope = scope; scope == nearManagement {
+		hops = c.nearManagementHops(hops)
+	}
+	for _, hop := range hops {
 		if hinted && hop.Face == table.InternalFace {
 			continue
 		}
@@ -48,18 +57,33 @@ func (c *strategyCall) findHops(scope scope) {
 	}
 }
 
+var internalHop = []table.NextHop{{Face: table.InternalFace}}
+
+// nearManagementHops leads /localhop/nfd to this router, since some libraries
+// use it over TCP and WebSocket even on one host. Where that very prefix has a
+// route, applications mean the neighbour at its end.
+func (c *strategyCall) nearManagementHops(routed []table.NextHop) []table.NextHop {
+	switch {
+	case c.Ingress.Local && len(c.Route) >= len(nearManagementPrefix):
+		return routed
+	case c.Ingress.Local || c.shard.router.options.RemoteManagement:
+		return internalHop
+	}
+	return nil
+}
+
 // lookUp routes by the first hint name that has a route, and by the Interest's
 // name only if there is no hint.
-func lookUp(fib *table.FIB, interest *ndn.Interest, hinted bool) []table.NextHop {
+func lookUp(fib *table.FIB, interest *ndn.Interest, hinted bool) (ndn.Name, []table.NextHop) {
 	if !hinted {
 		return fib.Lookup(interest.Name())
 	}
 	for hint := range interest.ForwardingHint() {
-		if hops := fib.Lookup(hint); len(hops) > 0 {
-			return hops
+		if prefix, hops := fib.Lookup(hint); len(hops) > 0 {
+			return prefix, hops
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // Forward implements strategy.Actions. No PIT token goes upstream: Data finds
@@ -70,10 +94,21 @@ func (c *strategyCall) Forward(upstream *table.Face) *table.OutRecord {
 		s.drop(dropHopLimit)
 		return nil
 	}
-	s.frame = ndn.Frame{Fragment: c.interest.Wire(), CongestionMark: c.congestionMark}
+	s.frame = ndn.Frame{Fragment: c.interest.Wire(), CongestionMark: c.congestionMark, NonDiscovery: c.NonDiscovery && !upstream.Local}
 	s.send(Interest, upstream, c.Ingress.ID, c.hints)
-	return s.pit.Sent(s.now, c.Entry, upstream.ID, &c.interest)
+	out := s.pit.Sent(s.now, c.Entry, upstream.ID, &c.interest)
+	out.NonDiscovery = c.NonDiscovery
+	return out
 }
+
+// RenewNonce implements strategy.Actions.
+func (c *strategyCall) RenewNonce() {
+	// It fails only if the packet grows, and this one has a nonce already.
+	_ = c.interest.SetNonce(c.shard.edited[:], c.Rand.Uint32())
+}
+
+// RouteKey implements strategy.Actions.
+func (c *strategyCall) RouteKey() uint64 { return c.shard.router.options.Key.Hash(c.Route) | 1 }
 
 // Nack implements strategy.Actions.
 func (c *strategyCall) Nack(downstream table.FaceID, reason ndn.NackReason) {

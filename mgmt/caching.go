@@ -33,11 +33,11 @@ func (s *Server) setCaching(ctx context.Context, r *request) *control.Response {
 		}
 		setting.Params[key] = value
 	}
-	return s.choose(ctx, s.choices.resolved.Strategies, append(s.choices.cachingWithout(*r.Name), setting), r.Parameters)
+	return s.choose(ctx, s.choices.strategiesNotCaching(*r.Name), append(s.choices.cachingWithout(*r.Name), setting), r.Parameters)
 }
 
 func (s *Server) unsetCaching(ctx context.Context, r *request) *control.Response {
-	return s.choose(ctx, s.choices.resolved.Strategies, s.choices.cachingWithout(*r.Name), control.Parameters{Name: r.Name})
+	return s.choose(ctx, s.choices.strategiesNotCaching(*r.Name), s.choices.cachingWithout(*r.Name), control.Parameters{Name: r.Name})
 }
 
 func (s *Server) listCaching(ctx context.Context, _ *request) (payload []byte, err error) {
@@ -82,13 +82,33 @@ func (s *Server) erase(ctx context.Context, r *request) *control.Response {
 	return success(body)
 }
 
+func (s *Server) storeFlags() uint64 {
+	return control.Flag(!s.switches.NoAdmit, control.StoreAdmit) | control.Flag(!s.switches.NoServe, control.StoreServe)
+}
+
+// configureStore sets the limit in packets. The one in bytes holds as well.
+func (s *Server) configureStore(ctx context.Context, r *request) *control.Response {
+	limit := s.router.Capacity.Limit()
+	limit.Packets = int64(min(control.Or(r.Capacity, uint64(limit.Packets)), cs.MaxPackets))
+	s.router.Capacity.SetLimit(limit)
+	admit, serve := !s.switches.NoAdmit, !s.switches.NoServe
+	r.applyFlag(control.StoreAdmit, &admit)
+	r.applyFlag(control.StoreServe, &serve)
+	switches := cs.Switches{NoAdmit: !admit, NoServe: !serve}
+	s.switches = switches
+	if err := s.faces.EachShard(ctx, func(shard *fw.Shard) { shard.Switch(switches) }); err != nil {
+		return failure(control.StatusInternal, "%v", err)
+	}
+	return success(control.Parameters{Capacity: new(uint64(limit.Packets)), Flags: new(s.storeFlags())})
+}
+
 func (s *Server) describeStore(ctx context.Context, _ *request) ([]byte, error) {
 	stats, err := s.faces.Stats(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return control.Store.Encode(control.StoreInfo{
-		Capacity: uint64(s.router.Capacity.Limit().Packets), Flags: control.StoreAdmit | control.StoreServe,
+		Capacity: uint64(s.router.Capacity.Limit().Packets), Flags: s.storeFlags(),
 		Entries: uint64(stats.Store.Used.Packets), Hits: stats.Lookups.Hits, Misses: stats.Lookups.Misses,
 	}), nil
 }

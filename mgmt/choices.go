@@ -1,8 +1,11 @@
 package mgmt
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
 	"forwarderd/cs"
 	"forwarderd/fw"
@@ -15,8 +18,10 @@ const maxStrategyChoices = 4096
 // Choices is what prefixes have chosen, as the operator put it and with
 // inheritance applied. It is immutable.
 type Choices struct {
-	caching  []cs.Setting
-	resolved fw.Choices
+	// A strategy's parameters may choose the caching of a prefix that is not in caching.
+	strategies []fw.StrategyChoice
+	caching    []cs.Setting
+	resolved   fw.Choices
 }
 
 // NewChoices checks choices, each list for distinct prefixes, and adds the
@@ -35,12 +40,45 @@ func resolve(strategies []fw.StrategyChoice, caching []cs.Setting) (*Choices, er
 	if len(strategies) > maxStrategyChoices {
 		return nil, fmt.Errorf("more than %d prefixes choose a strategy", maxStrategyChoices)
 	}
-	resolved, err := cs.Resolve(caching)
-	if err != nil {
+	c := &Choices{caching: caching}
+	c.strategies = slices.SortedFunc(slices.Values(strategies), func(a, b fw.StrategyChoice) int { return a.Prefix.Compare(b.Prefix) })
+	settings := slices.Clone(caching)
+	for _, choice := range c.strategies {
+		forwarding, params := choice.Strategy.SplitCaching()
+		c.resolved.Strategies = append(c.resolved.Strategies, fw.StrategyChoice{Prefix: choice.Prefix, Strategy: forwarding})
+		if len(params) == 0 {
+			continue
+		}
+		if slices.ContainsFunc(caching, func(s cs.Setting) bool { return s.Prefix.Equal(choice.Prefix) }) {
+			return nil, &cs.SettingError{Prefix: choice.Prefix, Field: cs.FieldScheme, Err: errors.New("the strategy's parameters choose the caching too")}
+		}
+		setting, err := settingOf(choice.Prefix, params)
+		if err != nil {
+			return nil, err
+		}
+		settings = append(settings, setting)
+	}
+	var err error
+	if c.resolved.Caching, err = cs.Resolve(settings); err != nil {
 		return nil, err
 	}
-	strategies = slices.SortedFunc(slices.Values(strategies), func(a, b fw.StrategyChoice) int { return a.Prefix.Compare(b.Prefix) })
-	return &Choices{caching, fw.Choices{Strategies: strategies, Caching: resolved}}, nil
+	return c, nil
+}
+
+// settingOf reads the caching parameters of a strategy.
+func settingOf(prefix ndn.Name, params map[string]string) (cs.Setting, error) {
+	setting := cs.Setting{Prefix: prefix, Scheme: params["cache"], Evict: params["evict"], Params: map[string]string{}}
+	for key, value := range params {
+		if name, ok := strings.CutPrefix(key, "cache-"); ok {
+			setting.Params[name] = value
+		}
+	}
+	if text, ok := params["share"]; ok {
+		if setting.Share, _ = strconv.ParseFloat(text, 64); setting.Share == 0 {
+			return setting, &cs.SettingError{Prefix: prefix, Field: cs.FieldShare, Err: fmt.Errorf("share must be a number above 0, not %q", text)}
+		}
+	}
+	return setting, nil
 }
 
 // Resolved returns the choices as shards take them.
@@ -48,7 +86,19 @@ func (c *Choices) Resolved() fw.Choices { return c.resolved }
 
 // strategiesWithout returns a copy of the strategy choices less one prefix's.
 func (c *Choices) strategiesWithout(prefix ndn.Name) []fw.StrategyChoice {
-	return slices.DeleteFunc(slices.Clone(c.resolved.Strategies), func(s fw.StrategyChoice) bool { return s.Prefix.Equal(prefix) })
+	return slices.DeleteFunc(slices.Clone(c.strategies), func(s fw.StrategyChoice) bool { return s.Prefix.Equal(prefix) })
+}
+
+// strategiesNotCaching returns a copy of the strategy choices, in which one
+// prefix's has no caching parameters.
+func (c *Choices) strategiesNotCaching(prefix ndn.Name) []fw.StrategyChoice {
+	strategies := slices.Clone(c.strategies)
+	for i, choice := range strategies {
+		if choice.Prefix.Equal(prefix) {
+			strategies[i].Strategy, _ = choice.Strategy.SplitCaching()
+		}
+	}
+	return strategies
 }
 
 // cachingWithout returns a copy of the caching settings less one prefix's.

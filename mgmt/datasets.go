@@ -30,20 +30,20 @@ func (s *Server) serveDataset(ctx context.Context, r *request, list lister) {
 	name, now := r.interest.Name(), time.Now()
 	if last := name.At(-1).Type; last == ndn.Version || last == ndn.Segment {
 		if data := s.snapshots.segment(now, name); data != nil {
-			s.faces.Reply(data)
+			s.faces.Emit(data)
 		}
 		return
 	}
 	payload, err := list(s, ctx, r)
 	if err == nil {
-		s.faces.Reply(s.snapshots.add(now, name, payload))
+		s.faces.Emit(s.snapshots.add(now, name, payload))
 		return
 	}
 	refusal, ok := errors.AsType[*control.Response](err)
 	if !ok {
 		refusal = failure(control.StatusInternal, "%v", err)
 	}
-	s.faces.Reply(ndn.DataSpec{Name: name, ContentType: ndn.ContentNack, Freshness: responseFreshness, Content: refusal.Content()}.Encode())
+	s.faces.Emit(ndn.DataSpec{Name: name, ContentType: ndn.ContentNack, Freshness: responseFreshness, Content: refusal.Content()}.Encode())
 }
 
 func (s *Server) describeGeneral(ctx context.Context, _ *request) ([]byte, error) {

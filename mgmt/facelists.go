@@ -22,6 +22,9 @@ func faceRecord(f *face.Status) control.FaceStatus {
 		Scope: control.Flag(f.Local, 1), Persistency: uint64(f.Persistency), LinkType: uint64(f.LinkType), MTU: mtuOf(&f.Info),
 		Packets: packetsOf(f.In, f.Out), InBytes: f.InBytes, OutBytes: f.OutBytes, Flags: faceFlags(&f.Info),
 	}
+	if !f.ID.Reserved() {
+		record.CongestionInterval, record.CongestionThreshold = new(uint64(f.Marking.Interval)), new(uint64(f.Marking.Threshold))
+	}
 	if f.ExpiresIn > 0 {
 		record.Expiration = millis(f.ExpiresIn)
 	}

@@ -20,8 +20,6 @@ const connectTimeout = 8 * time.Second
 // checkFaceSettings refuses values that no face could take.
 func checkFaceSettings(p *control.Parameters) error {
 	switch {
-	case (p.Flags == nil) != (p.Mask == nil):
-		return errors.New("the parameters Flags and Mask go together")
 	case control.Or(p.Persistency, 0) > uint64(face.Permanent):
 		return errors.New("unknown persistency")
 	case max(control.Or(p.LinkCost, 0), control.Or(p.CostBeyond, 0)) > uint64(ulcheader.MaxCost):
@@ -35,24 +33,29 @@ func checkFaceSettings(p *control.Parameters) error {
 }
 
 // applyFaceSettings changes the settings that a command mentions.
-func applyFaceSettings(p *control.Parameters, s *face.Settings) {
+func applyFaceSettings(p *request, s *face.Settings) {
 	s.Name = control.Or(p.FaceName, s.Name)
 	s.Persistency = face.Persistency(control.Or(p.Persistency, uint64(s.Persistency)))
 	s.Link.Cost = ulcheader.Cost(control.Or(p.LinkCost, uint64(s.Link.Cost)))
 	s.Link.CostBeyond = ulcheader.Cost(control.Or(p.CostBeyond, uint64(s.Link.CostBeyond)))
 	s.Link.Hops = uint8(control.Or(p.LinkHops, uint64(s.Link.Hops)))
 	if p.MTU != nil {
-		// 0 would mean the link's own MTU, so make it a value that is refused.
-		s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32))
+		// nfdc's "auto" is the largest number. In Settings it is 0, which here is refused.
+		if s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32)); s.MTU == math.MaxInt32 {
+			s.MTU = 0
+		}
 	}
-	flags, mask := control.Or(p.Flags, 0), control.Or(p.Mask, 0)
-	if mask&control.FaceLocalFields != 0 {
-		s.LocalFields = flags&control.FaceLocalFields != 0
-	}
+	const longestInterval = 24 * time.Hour
+	s.Marking.Interval = time.Duration(min(control.Or(p.CongestionInterval, uint64(s.Marking.Interval)), uint64(longestInterval)))
+	s.Marking.Threshold = int(min(control.Or(p.CongestionThreshold, uint64(s.Marking.Threshold)), math.MaxInt32))
+	p.applyFlag(control.FaceLocalFields, &s.LocalFields)
+	p.applyFlag(control.FaceReliability, &s.Reliable)
+	p.applyFlag(control.FaceCongestionMarking, &s.Marking.On)
 }
 
 func faceFlags(info *face.Info) uint64 {
-	return control.Flag(info.LocalFields, control.FaceLocalFields)
+	return control.Flag(info.LocalFields, control.FaceLocalFields) | control.Flag(info.Reliable, control.FaceReliability) |
+		control.Flag(info.Marking.On, control.FaceCongestionMarking)
 }
 
 // mtuOf reports a stream's MTU as NFD does, as the longest frame.
@@ -67,6 +70,7 @@ func mtuOf(info *face.Info) *uint64 {
 func faceBody(info *face.Info) control.Parameters {
 	return control.Parameters{
 		FaceID: new(uint64(info.ID)), Flags: new(faceFlags(info)), Persistency: new(uint64(info.Persistency)), MTU: mtuOf(info),
+		CongestionInterval: new(uint64(info.Marking.Interval)), CongestionThreshold: new(uint64(info.Marking.Threshold)),
 	}
 }
 
@@ -75,16 +79,17 @@ func (s *Server) createFace(ctx context.Context, r *request) *control.Response {
 		return failure(control.StatusMalformed, "%v", err)
 	}
 	uri, err := face.ParseURI(*r.URI)
+	if err == nil {
+		uri, err = uri.From(control.Or(r.LocalURI, ""))
+	}
 	switch {
 	case errors.Is(err, face.ErrUnsupported):
 		return failure(control.StatusUnsupported, "%v", err)
 	case err != nil:
 		return failure(control.StatusMalformed, "%v", err)
-	case r.LocalURI != nil:
-		return failure(control.StatusUnsupported, "UDP and TCP faces take no local URI")
 	}
-	settings := face.Settings{Link: face.DefaultLink}
-	applyFaceSettings(&r.Parameters, &settings)
+	settings := face.DefaultSettings()
+	applyFaceSettings(r, &settings)
 
 	select {
 	case s.connectingRoom <- struct{}{}:
@@ -120,12 +125,15 @@ func (s *Server) updateFace(_ context.Context, r *request) *control.Response {
 	if err := checkFaceSettings(&r.Parameters); err != nil {
 		return failure(control.StatusMalformed, "%v", err)
 	}
-	info, err := s.faces.Update(r.face(), func(settings *face.Settings) { applyFaceSettings(&r.Parameters, settings) })
-	switch {
-	case errors.Is(err, face.ErrNoFace):
-		return failure(control.StatusNotFound, "there is no face %d", r.face())
-	case err != nil:
-		return failure(control.StatusConflict, "%v", err)
+	info, err := s.faces.Update(r.face(), func(settings *face.Settings) { applyFaceSettings(r, settings) })
+	if refused, ok := errors.AsType[*face.RefusedError](err); ok {
+		return &control.Response{Code: control.StatusConflict, Text: err.Error(), Body: map[face.Setting]control.Parameters{
+			face.SettingName: {FaceName: r.FaceName}, face.SettingPersistency: {Persistency: r.Persistency},
+			face.SettingFlags: {Flags: r.Flags, Mask: r.Mask}, face.SettingMTU: {MTU: r.MTU},
+		}[refused.Setting]}
+	}
+	if err != nil {
+		return failure(control.StatusNotFound, "there is no face %d to change", r.face())
 	}
 	return success(faceBody(&info))
 }

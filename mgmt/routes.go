@@ -2,6 +2,7 @@ package mgmt
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -11,6 +12,9 @@ import (
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
+
+// DefaultRoutesPerFace is the default of Options.RoutesPerFace.
+const DefaultRoutesPerFace = 4096
 
 // neverExpires is an ExpirationPeriod, in milliseconds, from which a route
 // lasts for good. NLSR sends 2^63-1, which would overflow a Duration.
@@ -29,12 +33,15 @@ func (s *Server) AddStaticRoute(prefix ndn.Name, face table.FaceID, cost uint64)
 	if err := CheckRoutePrefix(prefix); err != nil {
 		return err
 	}
+	if s.router.Faces.Get(face) == nil {
+		return errors.New("its face has closed")
+	}
 	s.rib.Add(prefix, rib.Route{Face: face, Origin: control.OriginStatic, Cost: cost, ChildInherit: true})
 	return nil
 }
 
 // checkRoute refuses a route that cannot be added.
-func (s *Server) checkRoute(r *request) *control.Response {
+func (s *Server) checkRoute(r *request, origin uint64) *control.Response {
 	if refusal := r.checkPrefix(); refusal != nil {
 		return refusal
 	}
@@ -44,11 +51,17 @@ func (s *Server) checkRoute(r *request) *control.Response {
 	if id := r.face(); id == table.InternalFace || s.router.Faces.Get(id) == nil {
 		return failure(control.StatusNoFace, "there is no face %d to route to", id)
 	}
+	if !mayRoute(r.from, *r.Name) {
+		return failure(control.StatusForbidden, "a route for %s needs full rights", *r.Name)
+	}
+	if limit := s.options.RoutesPerFace; !r.from.Privileged && s.rib.CountTo(r.face()) >= limit && !s.rib.Has(*r.Name, r.face(), origin) {
+		return failure(control.StatusBusy, "a face without full rights has at most %d routes", limit)
+	}
 	return nil
 }
 
 func (s *Server) register(_ context.Context, r *request) *control.Response {
-	if refusal := s.checkRoute(r); refusal != nil {
+	if refusal := s.checkRoute(r, control.Or(r.Origin, control.OriginApp)); refusal != nil {
 		return refusal
 	}
 	flags := control.Or(r.Flags, control.RouteChildInherit)
@@ -69,6 +82,20 @@ func (s *Server) unregister(_ context.Context, r *request) *control.Response {
 	origin := control.Or(r.Origin, control.OriginApp)
 	s.rib.Remove(*r.Name, r.face(), origin)
 	return success(control.Parameters{Name: r.Name, FaceID: new(uint64(r.face())), Origin: &origin})
+}
+
+func (s *Server) addNextHop(_ context.Context, r *request) *control.Response {
+	if refusal := s.checkRoute(r, rib.Direct); refusal != nil {
+		return refusal
+	}
+	route := rib.Route{Face: r.face(), Origin: rib.Direct, Cost: control.Or(r.Cost, 0)}
+	s.rib.Add(*r.Name, route)
+	return success(control.Parameters{Name: r.Name, FaceID: new(uint64(route.Face)), Cost: &route.Cost})
+}
+
+func (s *Server) removeNextHop(_ context.Context, r *request) *control.Response {
+	s.rib.RemoveNextHop(*r.Name, r.face())
+	return success(control.Parameters{Name: r.Name, FaceID: new(uint64(r.face()))})
 }
 
 func (s *Server) listRIB(context.Context, *request) ([]byte, error) {

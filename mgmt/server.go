@@ -10,9 +10,11 @@ import (
 	"sync"
 	"time"
 
+	"forwarderd/cs"
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/control"
+	"forwarderd/internal/trust"
 	"forwarderd/mgmt/internal/rib"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -34,7 +36,15 @@ type Options struct {
 	Version string
 	// Choices are those that the System's shards were made with.
 	Choices *Choices
-	Log     *slog.Logger
+	// TrustedKeys may sign the commands of other hosts.
+	TrustedKeys trust.Keys
+	// AnnouncementKeys, unless empty, must sign prefix announcements.
+	AnnouncementKeys trust.Keys
+	// Readvertise passes clients' prefixes on to a routing daemon.
+	Readvertise bool
+	// RoutesPerFace bounds the routes that a face without full rights may draw.
+	RoutesPerFace int
+	Log           *slog.Logger
 }
 
 // Server is the management of one router. Once Run is called, its goroutine
@@ -45,9 +55,13 @@ type Server struct {
 	options Options
 	started time.Time
 
-	rib       *rib.RIB
-	choices   *Choices
-	snapshots snapshots
+	rib            *rib.RIB
+	choices        *Choices
+	switches       cs.Switches
+	snapshots      snapshots
+	events         eventLog
+	remoteCommands *trust.Commands
+	readvertiser   *readvertiser
 
 	connecting     sync.WaitGroup
 	connectingRoom chan struct{}
@@ -56,11 +70,17 @@ type Server struct {
 // NewServer returns a server, and routes management Interests to it.
 func NewServer(router *fw.Router, faces *face.System, o Options) *Server {
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
+	o.RoutesPerFace = cmp.Or(o.RoutesPerFace, DefaultRoutesPerFace)
 	router.FIB.Set(control.Prefix, []table.NextHop{{Face: table.InternalFace}})
-	return &Server{
+	s := &Server{
 		router: router, faces: faces, options: o, started: time.Now(),
 		rib: rib.New(router.FIB), choices: o.Choices, connectingRoom: make(chan struct{}, maxConnecting),
+		remoteCommands: trust.NewCommands(time.Now(), o.TrustedKeys),
 	}
+	if s.readvertiser = newReadvertiser(s.rib, faces.Emit); o.Readvertise {
+		s.rib.OnChange = s.readvertiser.onChange
+	}
+	return s
 }
 
 // Run serves until ctx ends.
@@ -76,13 +96,15 @@ func (s *Server) Run(ctx context.Context) {
 		case <-s.faces.News():
 			s.onFaceEvents()
 		case r := <-s.faces.Requests():
-			// A listing must not show the routes of a face that has closed.
-			s.onFaceEvents()
 			s.onRequest(ctx, r)
+		case r := <-s.faces.OtherRequests():
+			s.onRequest(ctx, r)
+		case news := <-s.faces.RouteNews():
+			s.learn(news)
 		}
 		now := time.Now()
 		timer.Stop()
-		if next := earliest(s.rib.Expire(now), s.snapshots.expire(now)); !next.IsZero() {
+		if next := earliest(s.rib.Expire(now), s.snapshots.expire(now), s.readvertiser.advance(now)); !next.IsZero() {
 			timer.Reset(next.Sub(now))
 		}
 		if v := s.router.FIB.Version(); v != fibVersion {
@@ -93,25 +115,19 @@ func (s *Server) Run(ctx context.Context) {
 }
 
 // earliest takes the zero time for never.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
-	}
-	return a
-}
-
-func (s *Server) onFaceEvents() {
-	for _, event := range s.faces.TakeEvents() {
-		if event.Kind == face.Destroyed {
-			s.rib.RemoveFace(event.Face.ID)
+func earliest(times ...time.Time) (first time.Time) {
+	for _, t := range times {
+		if first.IsZero() || !t.IsZero() && t.Before(first) {
+			first = t
 		}
 	}
+	return first
 }
 
 // request is a management Interest.
 type request struct {
 	interest ndn.Interest
-	from     table.FaceID
+	from     *table.Face
 	// path is the module and the verb; arguments is the rest of the name.
 	path      string
 	arguments ndn.Name
@@ -120,18 +136,41 @@ type request struct {
 
 func parseRequest(raw face.Request) (r *request, ok bool) {
 	r = &request{from: raw.From}
-	if r.interest.Parse(raw.Interest) != nil || !r.interest.Name().HasPrefix(control.Prefix) {
+	if r.interest.Parse(raw.Packet) != nil {
 		return nil, false
 	}
-	module, rest := r.interest.Name()[len(control.Prefix):].Cut()
+	name, prefix := r.interest.Name(), control.Prefix
+	if !name.HasPrefix(prefix) {
+		prefix = control.NeighbourPrefix
+	}
+	if !name.HasPrefix(prefix) {
+		return nil, false
+	}
+	module, rest := name[len(prefix):].Cut()
 	verb, rest := rest.Cut()
 	r.path, r.arguments = module.String()+"/"+verb.String(), rest
 	return r, true
 }
 
 func (s *Server) onRequest(ctx context.Context, raw face.Request) {
+	if data := new(ndn.Data); data.Parse(raw.Packet) == nil {
+		s.readvertiser.onAnswer(data)
+		return
+	}
 	r, ok := parseRequest(raw)
 	if !ok {
+		return
+	}
+	// A listing must not show the routes of a face that has closed.
+	s.onFaceEvents()
+	if !r.from.Local {
+		if refusal := s.admitRemote(r); refusal != nil {
+			s.respond(r, refusal)
+			return
+		}
+	}
+	if r.path == control.Events.Path {
+		s.serveEvent(r)
 		return
 	}
 	if list, ok := datasets[r.path]; ok {
@@ -148,8 +187,8 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 
 func (s *Server) respond(r *request, response *control.Response) {
 	response.Text = response.Text[:min(len(response.Text), longestStatusText)]
-	s.options.Log.Debug("command", "verb", r.path, "face", r.from, "status", response.Code, "text", response.Text)
-	s.faces.Reply(ndn.DataSpec{Name: r.interest.Name(), Freshness: responseFreshness, Content: response.Content()}.Encode())
+	s.options.Log.Debug("command", "verb", r.path, "face", r.from.ID, "status", response.Code, "text", response.Text)
+	s.faces.Emit(ndn.DataSpec{Name: r.interest.Name(), Freshness: responseFreshness, Content: response.Content()}.Encode())
 }
 
 func success(body control.Parameters) *control.Response {

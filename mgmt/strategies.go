@@ -34,7 +34,11 @@ func (s *Server) setStrategy(ctx context.Context, r *request) *control.Response 
 		return failure(control.StatusConflict, "%v", err)
 	}
 	strategies := append(s.choices.strategiesWithout(*r.Name), fw.StrategyChoice{Prefix: *r.Name, Strategy: spec})
-	return s.choose(ctx, strategies, s.choices.caching, control.Parameters{Name: r.Name, Strategy: new(spec.Name())})
+	caching := s.choices.caching
+	if _, params := spec.SplitCaching(); len(params) > 0 {
+		caching = s.choices.cachingWithout(*r.Name)
+	}
+	return s.choose(ctx, strategies, caching, control.Parameters{Name: r.Name, Strategy: new(spec.Name())})
 }
 
 func (s *Server) unsetStrategy(ctx context.Context, r *request) *control.Response {
@@ -45,7 +49,7 @@ func (s *Server) unsetStrategy(ctx context.Context, r *request) *control.Respons
 }
 
 func (s *Server) listStrategies(context.Context, *request) (payload []byte, _ error) {
-	for _, c := range s.choices.resolved.Strategies {
+	for _, c := range s.choices.strategies {
 		payload = append(payload, control.Strategies.Encode(control.StrategyChoice{Prefix: c.Prefix, Strategy: c.Strategy.Name()})...)
 	}
 	return payload, nil

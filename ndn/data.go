@@ -14,12 +14,11 @@ type ContentType uint64
 
 // Content types.
 const (
-	ContentBlob ContentType = 0
-	ContentNack ContentType = 3
+	ContentBlob         ContentType = 0
+	ContentKey          ContentType = 2
+	ContentNack         ContentType = 3
+	ContentAnnouncement ContentType = 5
 )
-
-// signatureDigest is the SignatureType of a plain SHA-256 digest.
-const signatureDigest = 0
 
 var (
 	errDigestInData = errors.New("a Data name holds an implicit digest")
@@ -168,10 +167,10 @@ func (d *Data) AppendFullName(name Name) Name {
 // Corrupt reports whether the packet is signed with a plain SHA-256 digest that
 // does not match. Signatures that need a key are not checked.
 func (d *Data) Corrupt() bool {
-	if typ, _ := signatureType(d.signatureInfo.of(d.wire)); typ != signatureDigest {
+	s := d.Signature()
+	if s.Type != SignatureDigest {
 		return false
 	}
-	_, _, head, _ := tlv.Head(d.wire)
-	sum := sha256.Sum256(d.wire[head:d.signatureInfo.end])
-	return !bytes.Equal(sum[:], d.signature.of(d.wire))
+	sum := sha256.Sum256(s.Covered)
+	return !bytes.Equal(sum[:], s.Value)
 }

@@ -19,8 +19,9 @@ type InterestSpec struct {
 	HopLimit       *uint8
 	Parameters     []byte // if not nil, the name gains a parameters digest
 
-	// SignedAt, unless zero, signs the Interest with a SHA-256 digest.
+	// SignedAt, unless zero, has Signer sign the Interest.
 	SignedAt time.Time
+	Signer   Signer
 }
 
 // Encode returns the packet.
@@ -63,12 +64,11 @@ func (s InterestSpec) encodeParameters() []byte {
 	if s.SignedAt.IsZero() {
 		return tail
 	}
-	info := tlv.AppendUint(nil, typeSignatureType, signatureDigest)
+	info := tlv.AppendUint(nil, typeSignatureType, uint64(s.Signer.Type))
 	info = tlv.Append(info, typeSignatureNonce, binary.BigEndian.AppendUint64(nil, uint64(s.SignedAt.Nanosecond())<<32|uint64(s.Nonce)))
 	info = tlv.AppendUint(info, typeSignatureTime, uint64(s.SignedAt.UnixMilli()))
 	tail = tlv.Append(tail, typeInterestSignatureInfo, info)
-	sum := sha256.Sum256(append(s.Name.Clone(), tail...))
-	return tlv.Append(tail, typeInterestSignatureValue, sum[:])
+	return tlv.Append(tail, typeInterestSignatureValue, s.Signer.sign(append(s.Name.Clone(), tail...)))
 }
 
 // DataSpec describes a Data packet to encode.
@@ -78,9 +78,10 @@ type DataSpec struct {
 	Freshness   time.Duration
 	FinalBlock  Component // left out if its type is 0
 	Content     []byte
+	Signer      Signer
 }
 
-// Encode returns the packet, signed with a SHA-256 digest.
+// Encode returns the packet.
 func (s DataSpec) Encode() []byte {
 	var meta []byte
 	if s.ContentType != ContentBlob {
@@ -92,16 +93,17 @@ func (s DataSpec) Encode() []byte {
 	if s.FinalBlock.Type != 0 {
 		meta = tlv.Append(meta, typeFinalBlockID, Name(nil).Append(s.FinalBlock))
 	}
-	info := []byte{typeSignatureType, 1, signatureDigest}
-	length := tlv.Size(TypeName, len(s.Name)) + tlv.Size(typeMetaInfo, len(meta)) + tlv.Size(typeContent, len(s.Content)) +
-		tlv.Size(typeSignatureInfo, len(info)) + tlv.Size(typeSignatureValue, sha256.Size)
-
-	wire := tlv.AppendHead(make([]byte, 0, tlv.Size(TypeData, length)), TypeData, length)
-	signedFrom := len(wire)
+	// The outer header's width depends on the signature, so it is put in last.
+	const headRoom, usualOverhead = 6, 64
+	wire := make([]byte, headRoom, headRoom+len(s.Name)+len(meta)+len(s.Content)+usualOverhead)
 	wire = tlv.Append(wire, TypeName, s.Name)
 	wire = tlv.Append(wire, typeMetaInfo, meta)
 	wire = tlv.Append(wire, typeContent, s.Content)
-	wire = tlv.Append(wire, typeSignatureInfo, info)
-	sum := sha256.Sum256(wire[signedFrom:])
-	return tlv.Append(wire, typeSignatureValue, sum[:])
+	wire = tlv.Append(wire, typeSignatureInfo, []byte{typeSignatureType, 1, byte(s.Signer.Type)})
+	wire = tlv.Append(wire, typeSignatureValue, s.Signer.sign(wire[headRoom:]))
+
+	length := len(wire) - headRoom
+	wire = wire[len(wire)-tlv.Size(TypeData, length):]
+	tlv.AppendHead(wire[:0], TypeData, length)
+	return wire
 }

@@ -3,6 +3,7 @@ package ndn
 import (
 	"encoding/binary"
 	"errors"
+	"iter"
 	"strconv"
 
 	"forwarderd/internal/tlv"
@@ -23,6 +24,9 @@ const (
 	typeCachePolicyType = 821
 	typeCongestionMark  = 832
 	typeAck             = 836
+	typeTxSequence      = 840
+	typeNonDiscovery    = 844
+	typeAnnouncement    = 848
 	typeHints           = 940
 )
 
@@ -67,6 +71,24 @@ func (r NackReason) String() string {
 	return strconv.Itoa(int(r))
 }
 
+// Acks is a run of encoded Ack fields.
+type Acks []byte
+
+// AckSize is the length of one.
+const AckSize = 12
+
+// Append adds the Ack of a TxSequence.
+func (a Acks) Append(txSequence uint64) Acks { return appendSequence(a, typeAck, txSequence) }
+
+// All iterates over the TxSequences acknowledged.
+func (a Acks) All() iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for rest := a; len(rest) > 0 && yield(binary.BigEndian.Uint64(rest[AckSize-8:])); {
+			rest = rest[AckSize:]
+		}
+	}
+}
+
 // Frame is an NDNLPv2 frame: a packet, or a piece of one, and its link header.
 // A field with its zero value is absent. With no fields at all, the frame is
 // the bare packet.
@@ -76,15 +98,35 @@ type Frame struct {
 	PitToken []byte
 	// Hints is the value of the caching hint field; see package ulcheader.
 	Hints []byte
+	// Announcement is a prefix announcement, a Data packet, for self-learning.
+	Announcement []byte
+	Acks         Acks
 
-	// Sequence is sent only when FragCount is above 1.
-	Sequence             uint64
+	// Sequence is sent only when FragCount is above 1 or the frame is Reliable.
+	Sequence, TxSequence uint64
 	IncomingFaceID       uint64
 	NextHopFaceID        uint64
 	CongestionMark       uint64
 	FragIndex, FragCount uint16
 	Nack                 NackReason
 	NoCache              bool
+	// Reliable frames have a TxSequence, which the receiver is to acknowledge.
+	Reliable bool
+	// NonDiscovery forbids self-learning routers to flood an Interest.
+	NonDiscovery bool
+}
+
+// Detach moves the frame's slices into buffer, which must hold DetachedSize bytes.
+func (f *Frame) Detach(buffer []byte) {
+	for _, field := range [...]*[]byte{&f.Fragment, &f.PitToken, &f.Hints, &f.Announcement, (*[]byte)(&f.Acks)} {
+		n := copy(buffer, *field)
+		*field, buffer = buffer[:n:n], buffer[n:]
+	}
+}
+
+// DetachedSize returns how many bytes Detach needs.
+func (f *Frame) DetachedSize() int {
+	return len(f.Fragment) + len(f.PitToken) + len(f.Hints) + len(f.Announcement) + len(f.Acks)
 }
 
 // Parse makes f a view of wire, which must be exactly one LpPacket, Interest or
@@ -120,6 +162,12 @@ func (f *Frame) parseFields(fields []byte) error {
 			f.Fragment = value
 		case typ == typeFragment, typ < last, typ == last && typ != typeAck:
 			return errFieldOrder
+		case typ == typeAck && len(fields)-len(rest) != AckSize, typ == typeAck && len(value) != 8:
+			return errFieldWidth
+		case typ == typeAck && last == typeAck:
+			f.Acks = f.Acks[:len(f.Acks)+AckSize]
+		case typ == typeAck:
+			f.Acks = fields[:AckSize]
 		default:
 			if err := f.setField(typ, value); err != nil {
 				return err
@@ -128,7 +176,7 @@ func (f *Frame) parseFields(fields []byte) error {
 		hasSequence = hasSequence || typ == typeSequence
 		last, fields = typ, rest
 	}
-	if f.FragIndex >= max(f.FragCount, 1) || f.FragCount > 1 && !hasSequence {
+	if f.FragIndex >= max(f.FragCount, 1) || (f.FragCount > 1 || f.Reliable) && !hasSequence {
 		return errFragmentation
 	}
 	return nil
@@ -137,10 +185,14 @@ func (f *Frame) parseFields(fields []byte) error {
 func (f *Frame) setField(typ uint32, value []byte) (err error) {
 	switch typ {
 	case typeSequence:
-		if len(value) != 8 {
-			return errFieldWidth
-		}
-		f.Sequence = binary.BigEndian.Uint64(value)
+		f.Sequence, err = parseSequence(value)
+	case typeTxSequence:
+		f.TxSequence, err = parseSequence(value)
+		f.Reliable = true
+	case typeNonDiscovery:
+		f.NonDiscovery = true
+	case typeAnnouncement:
+		f.Announcement = value
 	case typeFragIndex:
 		f.FragIndex, err = parseFragmentNumber(value, 0)
 	case typeFragCount:
@@ -174,6 +226,13 @@ func (f *Frame) setField(typ uint32, value []byte) (err error) {
 	return err
 }
 
+func parseSequence(value []byte) (uint64, error) {
+	if len(value) != 8 {
+		return 0, errFieldWidth
+	}
+	return binary.BigEndian.Uint64(value), nil
+}
+
 func parseFragmentNumber(value []byte, least uint64) (uint16, error) {
 	n, err := tlv.Uint(value)
 	if err != nil || n < least || n > MaxFragments {
@@ -193,84 +252,4 @@ func parseNack(value []byte) (NackReason, error) {
 		return NackReason(n), nil
 	}
 	return NackUnspecified, err
-}
-
-// appendHeader appends every field but the fragment.
-func (f *Frame) appendHeader(b []byte) []byte {
-	if f.FragCount > 1 {
-		b = binary.BigEndian.AppendUint64(append(b, typeSequence, 8), f.Sequence)
-		b = tlv.AppendUint(b, typeFragIndex, uint64(f.FragIndex))
-		b = tlv.AppendUint(b, typeFragCount, uint64(f.FragCount))
-	}
-	if len(f.PitToken) > 0 {
-		b = tlv.Append(b, typePitToken, f.PitToken)
-	}
-	if f.Nack != 0 {
-		// NDNd's library sees no Nack without a reason; 0 is "none" to ndn-cxx.
-		reason := f.Nack
-		if reason == NackUnspecified {
-			reason = 0
-		}
-		b = appendNested(b, typeNack, typeNackReason, byte(reason))
-	}
-	if f.IncomingFaceID != 0 {
-		b = tlv.AppendUint(b, typeIncomingFaceID, f.IncomingFaceID)
-	}
-	if f.NextHopFaceID != 0 {
-		b = tlv.AppendUint(b, typeNextHopFaceID, f.NextHopFaceID)
-	}
-	if f.NoCache {
-		b = appendNested(b, typeCachePolicy, typeCachePolicyType, cachePolicyNoCache)
-	}
-	if f.CongestionMark != 0 {
-		b = tlv.AppendUint(b, typeCongestionMark, f.CongestionMark)
-	}
-	if len(f.Hints) > 0 {
-		b = tlv.Append(b, typeHints, f.Hints)
-	}
-	return b
-}
-
-func appendNested(b []byte, outer, inner uint32, value byte) []byte {
-	return append(tlv.AppendHead(tlv.AppendHead(b, outer, tlv.Size(inner, 1)), inner, 1), value)
-}
-
-// Bare reports whether the frame is just its packet.
-func (f *Frame) Bare() bool {
-	return len(f.PitToken)|len(f.Hints) == 0 && f.IncomingFaceID|f.NextHopFaceID|f.CongestionMark == 0 &&
-		f.FragCount <= 1 && f.Nack == 0 && !f.NoCache && len(f.Fragment) > 0
-}
-
-// headerRoom is stack space that holds any usual link header.
-type headerRoom [160]byte
-
-// valueSize is the length of an LpPacket with this header and f's fragment.
-func (f *Frame) valueSize(header []byte) int {
-	if len(f.Fragment) == 0 {
-		return len(header)
-	}
-	return len(header) + tlv.Size(typeFragment, len(f.Fragment))
-}
-
-// Size returns how many bytes Append adds.
-func (f *Frame) Size() int {
-	if f.Bare() {
-		return len(f.Fragment)
-	}
-	var room headerRoom
-	return tlv.Size(TypeLpPacket, f.valueSize(f.appendHeader(room[:0])))
-}
-
-// Append appends the encoded frame.
-func (f *Frame) Append(b []byte) []byte {
-	if f.Bare() {
-		return append(b, f.Fragment...)
-	}
-	var room headerRoom
-	header := f.appendHeader(room[:0])
-	b = append(tlv.AppendHead(b, TypeLpPacket, f.valueSize(header)), header...)
-	if len(f.Fragment) > 0 {
-		b = tlv.Append(b, typeFragment, f.Fragment)
-	}
-	return b
 }

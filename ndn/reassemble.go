@@ -131,8 +131,9 @@ func (p *partial) store(f *Frame) {
 	p.pieces[f.FragIndex] = span{uint16(start), uint16(len(p.arrived))}
 	p.missing--
 	if f.FragIndex == 0 {
-		p.fields = append(append(p.fields[:0], f.PitToken...), f.Hints...)
 		p.header = *f
-		p.header.PitToken, p.header.Hints = p.fields[:len(f.PitToken)], p.fields[len(f.PitToken):]
+		p.header.Fragment, p.header.Acks = nil, nil
+		p.fields = slices.Grow(p.fields[:0], p.header.DetachedSize())
+		p.header.Detach(p.fields[:cap(p.fields)])
 	}
 }

@@ -3,24 +3,25 @@ package strategy
 import (
 	"time"
 
-	"forwarderd/ndn"
 	"forwarderd/table"
 )
 
 // bestRoute uses the cheapest next hop, and tries the others in turn when a
 // consumer retransmits.
-type bestRoute struct{ suppression }
+type bestRoute struct {
+	base
+	suppression
+}
 
 func newBestRoute(p *parameters) func() Strategy {
-	s := bestRoute{parseSuppression(p)}
+	s := bestRoute{suppression: parseSuppression(p)}
 	return func() Strategy { return &s }
 }
 
 func (s *bestRoute) OnInterest(e *Event) {
 	if !e.Entry.Pending(e.Now) {
 		if len(e.Hops) == 0 {
-			e.Nack(e.Ingress.ID, ndn.NackNoRoute)
-			e.Reject()
+			refuse(e)
 			return
 		}
 		e.Forward(e.Hops[0])
@@ -39,22 +40,24 @@ func (s *bestRoute) OnInterest(e *Event) {
 	}
 }
 
+func inUse(e *Event, hop *table.Face) bool {
+	out := e.Entry.OutRecord(hop.ID)
+	return out != nil && out.Expiry > e.Now
+}
+
 // retryHop returns the cheapest hop that is not in use, or else the one that
 // was used longest ago.
 func retryHop(e *Event) (hop *table.Face) {
 	earliest := table.Never
 	for _, candidate := range e.Hops {
-		out := e.Entry.OutRecord(candidate.ID)
-		if out == nil || out.Expiry <= e.Now {
+		if !inUse(e, candidate) {
 			return candidate
 		}
-		if out.SentAt < earliest {
+		if out := e.Entry.OutRecord(candidate.ID); out.SentAt < earliest {
 			hop, earliest = candidate, out.SentAt
 		}
 	}
 	return hop
 }
 
-func (*bestRoute) OnNack(e *Event)  { relayNacks(e) }
-func (*bestRoute) OnNewHops(*Event) {}
-func (*bestRoute) NacksLoops() bool { return true }
+func (*bestRoute) OnNack(e *Event) { relayNacks(e) }

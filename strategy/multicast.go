@@ -2,22 +2,20 @@ package strategy
 
 // multicast uses every next hop, and neither sends nor relays Nacks. An
 // Interest with no route waits for one.
-type multicast struct{ suppression }
+type multicast struct {
+	base
+	suppression
+}
 
 func newMulticast(p *parameters) func() Strategy {
-	s := multicast{parseSuppression(p)}
+	s := multicast{suppression: parseSuppression(p)}
 	return func() Strategy { return &s }
 }
 
 func (s *multicast) OnInterest(e *Event) {
 	e.Entry.WantsNewHops = true
 	for _, hop := range e.Hops {
-		earlier := e.Entry.OutRecord(hop.ID)
-		if earlier == nil {
-			e.Forward(hop)
-		} else if !s.suppresses(e.Now-earlier.SentAt, earlier.Suppression) && e.Forward(hop) != nil {
-			earlier.Suppression = s.after(earlier.Suppression)
-		}
+		s.forwardUnlessSuppressed(e, hop)
 	}
 }
 

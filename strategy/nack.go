@@ -20,11 +20,15 @@ func relayNacks(e *Event) {
 	}
 	switch silent {
 	case 0:
-		for len(e.Entry.In) > 0 {
-			e.Nack(e.Entry.In[0].Face, mildest)
-		}
+		nackAll(e, mildest)
 	case 1:
 		// If that upstream is a downstream too, each side is waiting for the other.
 		e.Nack(lastSilent, mildest)
+	}
+}
+
+func nackAll(e *Event, reason ndn.NackReason) {
+	for len(e.Entry.In) > 0 {
+		e.Nack(e.Entry.In[0].Face, reason)
 	}
 }

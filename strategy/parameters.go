@@ -51,20 +51,24 @@ func (p *parameters) number(key string, fallback float64) float64 {
 	return n
 }
 
-func (p *parameters) millis(key string, fallback time.Duration) time.Duration {
+func (p *parameters) whole(key string, fallback int64) int64 {
 	text, ok := p.take(key)
 	if !ok {
 		return fallback
 	}
 	n, err := strconv.ParseUint(text, 10, 32)
-	p.require(err == nil, "%s must be a whole number of milliseconds, not %q", key, text)
-	return time.Duration(n) * time.Millisecond
+	p.require(err == nil, "%s must be a whole number, not %q", key, text)
+	return int64(n)
+}
+
+func (p *parameters) millis(key string, fallback time.Duration) time.Duration {
+	return time.Duration(p.whole(key, fallback.Milliseconds())) * time.Millisecond
 }
 
 // finish returns the first error, counting a parameter that nobody read as one.
 func (p *parameters) finish() error {
 	for _, key := range slices.Sorted(maps.Keys(p.unread)) {
-		p.require(false, "unknown parameter %q", key)
+		p.require(cachingKey(key), "unknown parameter %q", key)
 	}
 	return p.err
 }

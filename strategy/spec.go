@@ -20,6 +20,9 @@ type definition struct {
 var definitions = []definition{
 	{"best-route", 5, newBestRoute},
 	{"multicast", 5, newMulticast},
+	{"asf", 5, newASF},
+	{"random", 1, newRandom},
+	{"self-learning", 1, newSelfLearning},
 }
 
 var namePrefix = ndn.MustParseName("/localhost/nfd/strategy")
@@ -33,10 +36,29 @@ type Spec struct {
 	instantiate func() Strategy
 }
 
+// cachingKey reports whether a parameter is about caching, not forwarding.
+// Through these, NFD's own tools can choose a caching scheme.
+func cachingKey(key string) bool {
+	return key == "cache" || key == "evict" || key == "share" || strings.HasPrefix(key, "cache-")
+}
+
+// SplitCaching returns the Spec without its caching parameters, and those.
+func (s Spec) SplitCaching() (forwarding Spec, caching map[string]string) {
+	forwarding, caching = Spec{instantiate: s.instantiate}, map[string]string{}
+	for c := range s.name.Components() {
+		if key, value, ok := strings.Cut(string(c.Value), "~"); ok && c.Type != ndn.Version && cachingKey(key) {
+			caching[key] = value
+		} else {
+			forwarding.name = forwarding.name.Append(c)
+		}
+	}
+	return forwarding, caching
+}
+
 // Name returns the full name, with the version and the parameters.
 func (s Spec) Name() ndn.Name { return s.name }
 
-// New returns an instance for one shard.
+// New returns an instance for one prefix of one router.
 func (s Spec) New() Strategy { return s.instantiate() }
 
 // Names lists the strategies by their short names.

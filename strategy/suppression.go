@@ -1,6 +1,10 @@
 package strategy
 
-import "time"
+import (
+	"time"
+
+	"forwarderd/table"
+)
 
 // suppression holds back an Interest that follows the last one too closely,
 // which is also how Interests from several downstreams are aggregated. The
@@ -30,4 +34,18 @@ func (s *suppression) suppresses(sinceLast, interval time.Duration) bool {
 // after returns the interval that follows a forwarded retransmission.
 func (s *suppression) after(interval time.Duration) time.Duration {
 	return time.Duration(min(float64(max(interval, s.initial))*s.multiplier, float64(s.longest)))
+}
+
+// forwardUnlessSuppressed keeps an interval for each upstream, and reports
+// whether the Interest went.
+func (s *suppression) forwardUnlessSuppressed(e *Event, hop *table.Face) bool {
+	earlier := e.Entry.OutRecord(hop.ID)
+	if earlier == nil {
+		return e.Forward(hop) != nil
+	}
+	if s.suppresses(e.Now-earlier.SentAt, earlier.Suppression) || e.Forward(hop) == nil {
+		return false
+	}
+	earlier.Suppression = s.after(earlier.Suppression)
+	return true
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"iter"
 	"sync/atomic"
 
 	"forwarderd/ulcheader"
@@ -13,6 +14,7 @@ type FaceID uint64
 const (
 	InternalFace     FaceID = 1
 	ContentStoreFace FaceID = 254
+	NullFace         FaceID = 255
 	firstFreeFace    FaceID = 256
 )
 
@@ -26,6 +28,9 @@ const (
 	AdHoc
 )
 
+// Reserved reports whether an ID belongs to a part of the router itself.
+func (id FaceID) Reserved() bool { return id < firstFreeFace }
+
 // Face is what forwarding needs to know of a face. It does not change once it
 // is in Faces: an update puts a new Face under the same ID.
 type Face struct {
@@ -33,8 +38,10 @@ type Face struct {
 	LinkType LinkType
 	// Local is true for applications on this host.
 	Local bool
-	// LocalFields turns on IncomingFaceId and NextHopFaceId.
+	// LocalFields turns on IncomingFaceId and, if Privileged, NextHopFaceId.
 	LocalFields bool
+	// Privileged is true for an application that may manage the whole router.
+	Privileged bool
 	// Down is true while the face cannot carry packets.
 	Down bool
 	// Link is what the face adds to caching hints.
@@ -70,6 +77,18 @@ func (t *Faces) Get(id FaceID) *Face {
 	return nil
 }
 
+// All iterates over the faces in no particular order.
+func (t *Faces) All() iter.Seq[*Face] {
+	return func(yield func(*Face) bool) {
+		slots := *t.slots.Load()
+		for i := range slots {
+			if f := slots[i].Load(); f != nil && !yield(f) {
+				return
+			}
+		}
+	}
+}
+
 // NewID returns the ID for the next face to Put. It skips IDs whose slot is
 // taken or reserved, which is what spares Get a search.
 func (t *Faces) NewID() FaceID {
@@ -91,7 +110,8 @@ func (t *Faces) NewID() FaceID {
 	return t.nextID - 1
 }
 
-// Put adds or replaces a face, whose ID is from NewID or is InternalFace.
+// Put adds or replaces a face. Its ID is from NewID, or is InternalFace, or is
+// another reserved one that is put before any other face.
 func (t *Faces) Put(f *Face) {
 	if t.slots.Load().of(f.ID).Swap(f) == nil {
 		t.count++

@@ -18,12 +18,17 @@ type NextHop struct {
 // FIB maps prefixes to next hops. The slices that it returns are ordered by
 // cost, with ties as they were Set, and must not be changed.
 type FIB struct {
+	// Announcements has the prefix announcement, if any, behind a prefix's routes.
+	Announcements *PrefixMap[[]byte]
+
 	entries *PrefixMap[[]NextHop]
 	version atomic.Uint64
 }
 
 // NewFIB returns an empty FIB.
-func NewFIB(key HashKey) *FIB { return &FIB{entries: NewPrefixMap[[]NextHop](key)} }
+func NewFIB(key HashKey) *FIB {
+	return &FIB{Announcements: NewPrefixMap[[]byte](key), entries: NewPrefixMap[[]NextHop](key)}
+}
 
 // Set replaces a prefix's next hops; with none, it removes the prefix. The FIB
 // keeps both arguments.
@@ -37,10 +42,10 @@ func (f *FIB) Set(prefix ndn.Name, hops []NextHop) {
 	f.version.Add(1)
 }
 
-// Lookup returns the next hops of the longest prefix of name.
-func (f *FIB) Lookup(name ndn.Name) []NextHop {
-	hops, _ := f.entries.Longest(name)
-	return hops
+// Lookup returns the longest prefix of name that has next hops, and those.
+func (f *FIB) Lookup(name ndn.Name) (prefix ndn.Name, hops []NextHop) {
+	hops, prefix, _ = f.entries.Match(name)
+	return prefix, hops
 }
 
 // Version rises with every change.

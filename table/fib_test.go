@@ -31,7 +31,7 @@ func TestFIBAgainstAModel(t *testing.T) {
 			for length := name.Len(); length >= 0 && want == nil; length-- {
 				want = model[string(name.Prefix(length))]
 			}
-			if got := fib.Lookup(name); !slices.Equal(got, want) {
+			if _, got := fib.Lookup(name); !slices.Equal(got, want) {
 				t.Fatalf("%s: got %v, want %v", name, got, want)
 			}
 			testkit.Equal(t, "Len", fib.Len(), len(model))
@@ -47,7 +47,8 @@ func TestFIBAgainstAModel(t *testing.T) {
 func TestNamesMayBeLongerThanPrefixes(t *testing.T) {
 	fib := NewFIB(1)
 	fib.Set(ndn.MustParseName(strings.Repeat("/a", MaxPrefixComponents)), []NextHop{{Face: 7}})
-	testkit.Equal(t, "hops", len(fib.Lookup(ndn.MustParseName(strings.Repeat("/a", 1000)))), 1)
+	prefix, _ := fib.Lookup(ndn.MustParseName(strings.Repeat("/a", 1000)))
+	testkit.Equal(t, "components matched", prefix.Len(), MaxPrefixComponents)
 }
 
 func TestLookupsSeeStableRoutesWhileOthersChange(t *testing.T) {
@@ -61,7 +62,8 @@ func TestLookupsSeeStableRoutesWhileOthersChange(t *testing.T) {
 		}
 	})
 	for fib.Version() <= 10000 {
-		testkit.Equal(t, "hops", len(fib.Lookup(stable)), 1)
+		_, hops := fib.Lookup(stable)
+		testkit.Equal(t, "hops", len(hops), 1)
 	}
 	writer.Wait()
 }

@@ -126,11 +126,12 @@ func (p *PIT) digestCount(dataHash uint64) *uint32 {
 
 // Arrival is an Interest as it came from a downstream.
 type Arrival struct {
-	Interest *ndn.Interest
-	Hash     uint64 // of the Interest's name
-	Face     FaceID
-	Token    []byte
-	Hints    ulcheader.Hints
+	Interest     *ndn.Interest
+	Hash         uint64 // of the Interest's name
+	Face         FaceID
+	Token        []byte
+	Hints        ulcheader.Hints
+	NonDiscovery bool
 	// Urgent lets the Interest into a full PIT, within a small reserve.
 	Urgent bool
 }
@@ -158,7 +159,7 @@ func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
 	copy(stored[copy(stored, a.Token):], wire)
 	nonce, _ := a.Interest.Nonce()
 	*r = InRecord{
-		Face: a.Face, Nonce: nonce, Hints: a.Hints, Expiry: expiryOf(now, a.Interest),
+		Face: a.Face, Nonce: nonce, Hints: a.Hints, NonDiscovery: a.NonDiscovery, Expiry: expiryOf(now, a.Interest),
 		packet: ref, tokenLength: uint8(len(a.Token)),
 	}
 
@@ -234,6 +235,15 @@ func (p *PIT) RemoveInRecord(e *Entry, face FaceID) {
 		p.releaseRecord(r)
 		e.In = slices.DeleteFunc(e.In, func(r InRecord) bool { return r.Face == face })
 	}
+}
+
+// Linger keeps an entry, without its downstreams, until a deadline.
+func (p *PIT) Linger(e *Entry, until time.Duration) {
+	for i := range e.In {
+		p.releaseRecord(&e.In[i])
+	}
+	e.In, e.Lingering = e.In[:0], true
+	p.timers.Set(e.id, until)
 }
 
 // Prune removes the records of closed faces from an entry. Doing so when an

@@ -20,6 +20,8 @@ type Entry struct {
 	Suppression time.Duration
 	// Hash is the hash of the name.
 	Hash uint64
+	// Note is the strategy's. Unless it is 0, the strategy hears of Data.
+	Note uint64
 
 	name arena.Ref
 	id   slab.ID // 0 while the slot is free
@@ -29,14 +31,17 @@ type Entry struct {
 	HasDigest bool
 	// WantsNewHops is the strategy's wish to hear of FIB changes.
 	WantsNewHops bool
+	// Lingering entries have had their Data, and only wait for slower upstreams.
+	Lingering bool
 }
 
 // InRecord is the latest Interest from one downstream.
 type InRecord struct {
-	Face   FaceID
-	Expiry time.Duration
-	Nonce  uint32
-	Hints  ulcheader.Hints
+	Face         FaceID
+	Expiry       time.Duration
+	Nonce        uint32
+	Hints        ulcheader.Hints
+	NonDiscovery bool
 
 	packet      arena.Ref // the PIT token, then the Interest
 	tokenLength uint8
@@ -51,6 +56,9 @@ type OutRecord struct {
 	Nonce       uint32
 	// Nack is the upstream's answer to that Interest, or 0.
 	Nack ndn.NackReason
+	// Answered is set when the upstream's Data has come.
+	Answered     bool
+	NonDiscovery bool
 }
 
 // MatchesLongerNames reports whether Data under the entry's name satisfies it.
@@ -79,7 +87,7 @@ func (e *Entry) OutRecord(face FaceID) *OutRecord {
 // Pending reports whether some upstream may still answer.
 func (e *Entry) Pending(now time.Duration) bool {
 	for i := range e.Out {
-		if e.Out[i].Expiry > now && e.Out[i].Nack == 0 {
+		if e.Out[i].Expiry > now && e.Out[i].Nack == 0 && !e.Out[i].Answered {
 			return true
 		}
 	}

@@ -72,6 +72,12 @@ func (m *PrefixMap[V]) Get(prefix ndn.Name) (value V, ok bool) {
 
 // Longest returns the value of the longest prefix of name that is in the map.
 func (m *PrefixMap[V]) Longest(name ndn.Name) (value V, ok bool) {
+	value, _, ok = m.Match(name)
+	return value, ok
+}
+
+// Match is Longest, and also returns that prefix as a view of name.
+func (m *PrefixMap[V]) Match(name ndn.Name) (value V, prefix ndn.Name, ok bool) {
 	var ends [MaxPrefixComponents + 1]uint16 // ends[0] is the root
 	depth, longest := 0, min(int(m.longest.Load()), len(name))
 	for rest := name; depth < MaxPrefixComponents && int(ends[depth]) < longest; depth++ {
@@ -81,11 +87,11 @@ func (m *PrefixMap[V]) Longest(name ndn.Name) (value V, ok bool) {
 	for lengths := m.lengths.Load(); depth >= 0; depth-- {
 		if end := ends[depth]; lengths>>(end%64)&1 != 0 {
 			if value, ok = m.Get(name[:end]); ok {
-				return value, true
+				return value, name[:end], true
 			}
 		}
 	}
-	return value, false
+	return value, nil, false
 }
 
 // Set adds or replaces a prefix of at most MaxPrefixComponents components. The

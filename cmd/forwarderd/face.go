@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 
 	"forwarderd/face"
 	"forwarderd/internal/control"
+	"forwarderd/table"
 	"forwarderd/ulcheader"
 )
 
@@ -22,6 +24,8 @@ type faceReport struct {
 	Scope       string           `json:"scope"`
 	Persistency face.Persistency `json:"persistency"`
 	State       string           `json:"state"`
+	Reliability bool             `json:"reliability"`
+	Marking     bool             `json:"congestion_marking"`
 	MTU         uint64           `json:"mtu"`
 	Cost        float64          `json:"cost"`
 	CostBeyond  float64          `json:"cost_beyond"`
@@ -38,8 +42,8 @@ func faceCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if f.Remote == "internal://" {
-				return errors.New("the internal face cannot be removed")
+			if table.FaceID(f.ID).Reserved() {
+				return fmt.Errorf("face %d is part of the router, and cannot be removed", f.ID)
 			}
 			_, err = control.Command(s.conn, "faces/destroy", control.Parameters{FaceID: &f.ID})
 			return err
@@ -63,6 +67,7 @@ func fetchFaces(s *session) ([]faceReport, error) {
 			ID: f.ID, Name: link.Name, Remote: f.URI, Local: f.LocalURI, Persistency: face.Persistency(f.Persistency),
 			Scope: either(f.Scope == 1, "local", "non-local"), State: either(link.Down == 1, "down", "up"), MTU: control.Or(f.MTU, 0),
 			Cost: ulcheader.Cost(link.Cost).Units(), CostBeyond: ulcheader.Cost(link.CostBeyond).Units(), Hops: link.Hops,
+			Reliability: f.Flags&control.FaceReliability != 0, Marking: f.Flags&control.FaceCongestionMarking != 0,
 			Packets: f.Packets, InBytes: f.InBytes, OutBytes: f.OutBytes,
 		})
 	}
@@ -89,12 +94,16 @@ func findFace(s *session, wanted string) (faceReport, error) {
 			return faceReport{}, err
 		}
 	}
-	for _, f := range faces {
-		if f.Name != "" && f.Name == wanted || strconv.FormatUint(f.ID, 10) == wanted || f.Remote == remote {
-			return f, nil
-		}
+	faces = slices.DeleteFunc(faces, func(f faceReport) bool {
+		return (f.Name == "" || f.Name != wanted) && strconv.FormatUint(f.ID, 10) != wanted && f.Remote != remote
+	})
+	switch len(faces) {
+	case 0:
+		return faceReport{}, fmt.Errorf("%w %q", errNoSuchFace, wanted)
+	case 1:
+		return faces[0], nil
 	}
-	return faceReport{}, fmt.Errorf("%w %q", errNoSuchFace, wanted)
+	return faceReport{}, fmt.Errorf("%d faces lead to %s; give a name or an ID", len(faces), remote)
 }
 
 func reportFaces(s *session, faces []faceReport) error {
@@ -119,9 +128,10 @@ func faceListCommand() *cobra.Command {
 
 func faceAddCommand() *cobra.Command {
 	var (
-		name, persistency string
-		cost, costBeyond  float64
-		hops, mtu         uint64
+		name, persistency, local string
+		reliability, marking     bool
+		cost, costBeyond         float64
+		hops, mtu                uint64
 	)
 	cmd := reporting(clientCommand("add URI", "Make a face, or change the one that leads to that URI", func(s *session) error {
 		if limit := ulcheader.MaxCost.Units(); !(cost >= 0 && cost <= limit && costBeyond >= 0 && costBeyond <= limit) {
@@ -131,7 +141,11 @@ func faceAddCommand() *cobra.Command {
 		if !ok {
 			return fmt.Errorf("--persistency must be persistent or permanent, not %q", persistency)
 		}
+		changed := s.Flags().Changed
 		id, err := ensureFace(s, s.args[0], control.Parameters{
+			LocalURI: ifSet(s, "local", local),
+			Flags:    new(control.Flag(reliability, control.FaceReliability) | control.Flag(marking, control.FaceCongestionMarking)),
+			Mask:     new(control.Flag(changed("reliability"), control.FaceReliability) | control.Flag(changed("congestion-marking"), control.FaceCongestionMarking)),
 			FaceName: ifSet(s, "name", name), Persistency: ifSet(s, "persistency", uint64(lasting)), MTU: ifSet(s, "mtu", mtu),
 			LinkCost: ifSet(s, "cost", uint64(ulcheader.CostOf(cost))), LinkHops: ifSet(s, "hops", hops),
 			CostBeyond: ifSet(s, "cost-beyond", uint64(ulcheader.CostOf(costBeyond))),
@@ -145,10 +159,13 @@ func faceAddCommand() *cobra.Command {
 		}
 		return report(s.Command, f, fmt.Sprintf("face %d leads to %s and is %s", f.ID, f.Remote, f.State))
 	}))
-	cmd.Example = "  forwarderd face add udp://192.0.2.1 --name upstream --cost 10"
+	cmd.Example = "  forwarderd face add udp://192.0.2.1 --name upstream --cost 10\n  forwarderd face add ether://[02:00:00:00:00:01] --local dev://eth0"
 	flags := cmd.Flags()
 	flags.StringVar(&name, "name", "", "a name for commands and metrics")
 	flags.StringVar(&persistency, "persistency", "persistent", "persistent, or permanent to reconnect after failures")
+	flags.StringVar(&local, "local", "", "the interface of an Ethernet face, such as dev://eth0")
+	flags.BoolVar(&reliability, "reliability", false, "repeat lost frames; the peer needs it too")
+	flags.BoolVar(&marking, "congestion-marking", true, "mark packets while the face's queue is long")
 	flags.Float64Var(&cost, "cost", 1, "the link's cost, for caching schemes")
 	flags.Float64Var(&costBeyond, "cost-beyond", 0, "the cost assumed past the peer when its Data has no hint")
 	flags.Uint64Var(&hops, "hops", 1, "IP hops that the link spans")
@@ -173,7 +190,7 @@ func ensureFace(s *session, uri string, settings control.Parameters) (id uint64,
 		if settings.Persistency == nil && control.Or(body.Persistency, 0) == uint64(face.OnDemand) {
 			settings.Persistency = new(uint64(face.Persistent))
 		}
-		settings.FaceID = body.FaceID
+		settings.FaceID, settings.LocalURI = body.FaceID, nil
 		body, err = control.Command(s.conn, "faces/update", settings)
 	}
 	return control.Or(body.FaceID, 0), err

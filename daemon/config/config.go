@@ -12,6 +12,7 @@ import (
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/textfile"
+	"forwarderd/mgmt"
 	"forwarderd/ndn"
 )
 
@@ -43,6 +44,8 @@ type Config struct {
 	Limits          Limits
 	IdleTimeout     time.Duration
 
+	Management Management
+
 	Faces      []Face
 	Routes     []Route
 	Strategies []fw.StrategyChoice
@@ -51,15 +54,31 @@ type Config struct {
 
 // Listen says what to open. What is empty stays closed.
 type Listen struct {
-	Unix     string
-	UDP, TCP []netip.AddrPort
-	Metrics  string
+	Unix                string
+	UDP, TCP, WebSocket []netip.AddrPort
+	WebSocketOrigins    []string
+	// Ethernet and Multicast name interfaces.
+	Ethernet, Multicast []string
+	// MulticastGroups has at most one group of each IP family.
+	MulticastGroups []netip.AddrPort
+	// AdHoc lets the multicast faces send a packet back out on the link that it came from.
+	AdHoc   bool
+	Metrics string
+}
+
+// Management says who may manage the router.
+type Management struct {
+	// Group is a group's name or number, or "".
+	Group string
+	// TrustedKeys and AnnouncementKeys are the paths of certificates or public keys.
+	TrustedKeys, AnnouncementKeys []string
+	Readvertise                   bool
 }
 
 // Limits bounds the router's tables.
 type Limits struct {
 	PITEntries, PITBytes int64
-	Faces                int
+	Faces, RoutesPerFace int
 }
 
 // Face is a face to make at the start.
@@ -71,7 +90,7 @@ type Face struct {
 // Route is a static route.
 type Route struct {
 	Prefix ndn.Name
-	Face   string // the name of one of the Faces
+	Face   string // the name of one of the Faces, or of a multicast face
 	Cost   uint64
 }
 
@@ -84,7 +103,8 @@ func Default() *Config {
 	return &Config{
 		Name:        ndn.Name(nil).Append(ndn.Text(host)),
 		Capacity:    cs.Usage{Bytes: defaultCapacity, Packets: cs.DefaultPackets(defaultCapacity)},
-		Limits:      Limits{PITEntries: fw.DefaultPITEntries, PITBytes: fw.DefaultPITBytes, Faces: face.DefaultMaxFaces},
+		Limits:      Limits{PITEntries: fw.DefaultPITEntries, PITBytes: fw.DefaultPITBytes, Faces: face.DefaultMaxFaces, RoutesPerFace: mgmt.DefaultRoutesPerFace},
+		Management:  Management{Readvertise: true},
 		IdleTimeout: face.DefaultIdleTimeout,
 	}
 }

@@ -2,6 +2,7 @@ package config
 
 import (
 	"math"
+	"time"
 
 	"forwarderd/face"
 	"forwarderd/mgmt"
@@ -13,10 +14,10 @@ var persistencies = map[string]face.Persistency{"persistent": face.Persistent, "
 
 // readFaces returns the faces' names.
 func (c *Config) readFaces(tables []value) map[string]bool {
-	names, remotes := map[string]bool{}, map[face.URI]bool{}
+	names, remotes := c.Listen.faceNames(), map[face.URI]bool{}
 	for _, table := range tables {
 		table.table(func(key keys) {
-			var f Face
+			f := Face{Settings: face.DefaultSettings()}
 			name := key("name")
 			if text, ok := name.text(); ok {
 				if name.check(face.CheckName(text)) && names[text] {
@@ -25,13 +26,10 @@ func (c *Config) readFaces(tables []value) map[string]bool {
 				f.Name, names[text] = text, true
 			}
 			remote := key("remote").required()
-			if text, ok := remote.text(); ok {
-				var err error
-				if f.Remote, err = face.ParseURI(text); remote.check(err) && remotes[f.Remote] {
-					remote.fail("another face leads to %q", text)
-				}
-				remotes[f.Remote] = true
+			if f.readEnds(remote, key("local")) && remotes[f.Remote] {
+				remote.fail("another face leads to %s", f.Remote)
 			}
+			remotes[f.Remote] = true
 			f.readLink(key)
 			c.Faces = append(c.Faces, f)
 		})
@@ -39,19 +37,36 @@ func (c *Config) readFaces(tables []value) map[string]bool {
 	return names
 }
 
+func (f *Face) readEnds(remote, local value) bool {
+	remoteText, ok := remote.text()
+	localText, _ := local.text()
+	var err error
+	if f.Remote, err = face.ParseURI(remoteText); !ok || !remote.check(err) {
+		return false
+	}
+	f.Remote, err = f.Remote.From(localText)
+	return local.check(err)
+}
+
 func (f *Face) readLink(key keys) {
 	cost := func(name string, fallback ulcheader.Cost) ulcheader.Cost {
 		return ulcheader.CostOf(key(name).number(0, ulcheader.MaxCost.Units(), fallback.Units()))
 	}
 	f.Link = ulcheader.Link{
-		Cost:       cost("cost", face.DefaultLink.Cost),
+		Cost:       cost("cost", f.Link.Cost),
 		CostBeyond: cost("cost_beyond", 0),
-		Hops:       uint8(key("hops").integer(0, ulcheader.MaxHops, int64(face.DefaultLink.Hops))),
+		Hops:       uint8(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops))),
 	}
 	f.Persistency = word(key("persistency"), persistencies, face.Permanent)
 	mtu := key("mtu")
 	if f.MTU = int(mtu.integer(face.MinMTU, ndn.MaxFrameSize, 0)); f.MTU != 0 && f.Remote.Stream() {
 		mtu.fail("a TCP face has no MTU")
+	}
+	f.Reliable = key("reliability").boolean(false)
+	f.Marking = face.Marking{
+		On:        key("congestion_marking").boolean(f.Marking.On),
+		Interval:  key("congestion_interval").duration(time.Millisecond, time.Hour, f.Marking.Interval),
+		Threshold: int(key("congestion_threshold").size(0, math.MaxInt32, int64(f.Marking.Threshold))),
 	}
 }
 
@@ -66,7 +81,7 @@ func (c *Config) readRoutes(tables []value, faceNames map[string]bool) {
 				prefix.check(mgmt.CheckRoutePrefix(route.Prefix))
 			}
 			if route.Face, faceOK = to.text(); faceOK && !faceNames[route.Face] {
-				to.fail("no [[face]] is named %q", route.Face)
+				to.fail("no face is named %q", route.Face)
 			}
 			id := [2]string{string(route.Prefix), route.Face}
 			if prefixOK && faceOK && seen[id] {

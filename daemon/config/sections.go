@@ -3,15 +3,9 @@ package config
 import (
 	"log/slog"
 	"math"
-	"net"
-	"net/netip"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"forwarderd/cs"
-	"forwarderd/face"
 	"forwarderd/fw"
 )
 
@@ -45,6 +39,7 @@ func (c *Config) read(root value) {
 		key("cs").table(c.readStore)
 		key("forwarding").table(c.readForwarding)
 		key("limits").table(c.Limits.read)
+		key("management").table(c.Management.read)
 		faceNames := c.readFaces(key("face").list())
 		c.readRoutes(key("route").list(), faceNames)
 		c.readPrefixes(key("prefix").list())
@@ -53,7 +48,7 @@ func (c *Config) read(root value) {
 
 func (c *Config) readStore(key keys) {
 	c.Capacity.Bytes = key("capacity").size(0, maxBytes, c.Capacity.Bytes)
-	c.Capacity.Packets = key("max_packets").integer(0, maxEntries, min(cs.DefaultPackets(c.Capacity.Bytes), maxEntries))
+	c.Capacity.Packets = key("max_packets").integer(0, cs.MaxPackets, cs.DefaultPackets(c.Capacity.Bytes))
 	c.Unsolicited = word(key("unsolicited"), unsolicitedSources, c.Unsolicited)
 }
 
@@ -71,42 +66,5 @@ func (l *Limits) read(key keys) {
 	l.PITEntries = key("pit_entries").integer(1, maxEntries, l.PITEntries)
 	l.PITBytes = key("pit_bytes").size(32<<10, maxBytes, l.PITBytes)
 	l.Faces = int(key("faces").integer(4, maxFaces, int64(l.Faces)))
-}
-
-func (l *Listen) read(key keys) {
-	socket := key("unix")
-	l.Unix, _ = socket.text()
-	if l.Unix = strings.TrimPrefix(l.Unix, "unix://"); len(l.Unix) > face.MaxSocketPath {
-		socket.fail("a socket's path has at most %d bytes", face.MaxSocketPath)
-	}
-	l.UDP, l.TCP = readAddresses(key("udp")), readAddresses(key("tcp"))
-	for _, name := range []string{"websocket", "ethernet", "multicast"} {
-		if v := key(name); len(v.list()) > 0 {
-			v.fail("this kind of face is not supported")
-		}
-	}
-	metrics := key("metrics")
-	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
-		_, port, _ := net.SplitHostPort(l.Metrics)
-		if _, err := strconv.ParseUint(port, 10, 16); err != nil {
-			metrics.want(`an address and a port, such as "127.0.0.1:9363"`)
-		}
-	}
-}
-
-func readAddresses(list value) (addresses []netip.AddrPort) {
-	for _, v := range list.list() {
-		text, _ := v.raw.(string)
-		address, err := netip.ParseAddrPort(strings.Replace(strings.TrimSpace(text), "localhost:", "127.0.0.1:", 1))
-		address = netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
-		switch {
-		case err != nil || address.Addr().IsMulticast():
-			v.want(`an address of this host and a port, such as "0.0.0.0:6363" or "[::]:6363"`)
-		case address.Port() != 0 && slices.Contains(addresses, address):
-			v.fail("%s is listed twice", address)
-		default:
-			addresses = append(addresses, address)
-		}
-	}
-	return addresses
+	l.RoutesPerFace = int(key("routes_per_face").integer(1, maxEntries, int64(l.RoutesPerFace)))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -114,6 +115,23 @@ func (v value) text() (text string, ok bool) {
 		v.want("text in quotes")
 	}
 	return strings.TrimSpace(text), ok
+}
+
+// filePath reads a path, which may be relative to the configuration's folder.
+func (v value) filePath() (path string, ok bool) {
+	if path, ok = v.text(); !ok || filepath.IsAbs(path) {
+		return path, ok
+	}
+	path, err := filepath.Abs(filepath.Join(filepath.Dir(v.doc.file), path))
+	return path, v.check(err)
+}
+
+func (v value) boolean(fallback bool) bool {
+	if b, ok := v.raw.(bool); ok {
+		return b
+	}
+	v.want("true or false")
+	return fallback
 }
 
 func (v value) name() (name ndn.Name, ok bool) {

@@ -9,8 +9,12 @@ import (
 	"forwarderd/ndn"
 )
 
-// Prefix starts the name of every command and dataset.
-var Prefix = ndn.MustParseName("/localhost/nfd")
+// Prefix starts the name of a command or dataset, and NeighbourPrefix that of a
+// command that may cross one link.
+var (
+	Prefix          = ndn.MustParseName("/localhost/nfd")
+	NeighbourPrefix = ndn.MustParseName("/localhop/nfd")
+)
 
 // Field is the TLV type of a command parameter.
 type Field = uint32
@@ -69,9 +73,10 @@ const (
 
 // Route origins.
 const (
-	OriginApp    = 0
-	OriginClient = 65
-	OriginStatic = 255
+	OriginApp          = 0
+	OriginClient       = 65
+	OriginAnnouncement = 129
+	OriginStatic       = 255
 )
 
 // Status codes.

@@ -22,6 +22,8 @@ var (
 	RIB        = Dataset[RIBEntry]{"rib/list", 128, nested[RIBEntry]()}
 	Strategies = Dataset[StrategyChoice]{"strategy-choice/list", 128, nested[StrategyChoice]()}
 	Store      = Dataset[StoreInfo]{"cs/info", 128, nested[StoreInfo]()}
+	// Events is a stream, with one record in each Data.
+	Events = Dataset[FaceEvent]{"faces/events", 192, nested[FaceEvent]()}
 )
 
 // Encode returns the payload.
@@ -120,6 +122,26 @@ func (s *FaceStatus) fields() []field {
 		optional(CongestionThreshold, &s.CongestionThreshold, number),
 		optional(MTU, &s.MTU, number),
 	}, required(148, &s.InBytes, number), required(149, &s.OutBytes, number), required(Flags, &s.Flags, number))
+}
+
+// FaceEvent is a record of faces/events.
+type FaceEvent struct {
+	Kind, ID                            uint64
+	URI, LocalURI                       string
+	Scope, Persistency, LinkType, Flags uint64
+}
+
+func (e *FaceEvent) fields() []field {
+	return []field{
+		required(193, &e.Kind, number),
+		required(FaceID, &e.ID, number),
+		required(URI, &e.URI, text),
+		required(LocalURI, &e.LocalURI, text),
+		required(typeFaceScope, &e.Scope, number),
+		required(Persistency, &e.Persistency, number),
+		required(typeLinkType, &e.LinkType, number),
+		required(Flags, &e.Flags, number),
+	}
 }
 
 // FaceFilter is the last component of a faces/query name. A nil field matches all.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/netip"
 	"os"
@@ -56,7 +57,9 @@ type Client struct {
 	Socket string
 	// MetricsAddress is where Metric scrapes.
 	MetricsAddress string
-	conn           *app.Conn
+	// DialMetrics, unless nil, connects to it.
+	DialMetrics func(network, address string) (net.Conn, error)
+	conn        *app.Conn
 }
 
 // Router is a router in the test's own process.
@@ -194,7 +197,7 @@ func (c *Client) Address(scheme string) string {
 // as key="value". There must be at least one.
 func (c *Client) Metric(name string, labels ...string) (sum int) {
 	c.T.Helper()
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, Dial: c.DialMetrics}}
 	response, err := client.Get("http://" + c.MetricsAddress + "/metrics")
 	testkit.Check(c.T, err)
 	defer response.Body.Close()

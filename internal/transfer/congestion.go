@@ -2,13 +2,7 @@ package transfer
 
 import "time"
 
-const (
-	initialWindow = 4
-
-	initialTimeout = time.Second
-	minTimeout     = 200 * time.Millisecond
-	maxTimeout     = 4 * time.Second
-)
+const initialWindow = 4
 
 // window is additive-increase, multiplicative-decrease with slow start.
 type window struct {
@@ -37,23 +31,8 @@ func (w *window) shrink(now, sentAt time.Time) {
 	}
 }
 
-// roundTrip estimates the retransmission timeout as RFC 6298 does.
-type roundTrip struct{ mean, deviation time.Duration }
-
-func (r *roundTrip) observe(sample time.Duration) {
-	if r.mean == 0 {
-		r.mean, r.deviation = max(sample, 1), sample/2
-		return
-	}
-	r.deviation += ((sample - r.mean).Abs() - r.deviation) / 4
-	r.mean += (sample - r.mean) / 8
-}
-
-// timeout doubles with each retry.
-func (r *roundTrip) timeout(retries int) time.Duration {
-	timeout := initialTimeout
-	if r.mean > 0 {
-		timeout = r.mean + max(4*r.deviation, minTimeout)
-	}
-	return min(timeout<<min(retries, 8), max(maxTimeout, timeout))
+// backOff doubles a timeout with each retry.
+func backOff(timeout time.Duration, retries int) time.Duration {
+	const longest = 4 * time.Second
+	return min(timeout<<min(retries, 8), max(longest, timeout))
 }

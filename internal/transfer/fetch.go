@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"forwarderd/internal/app"
+	"forwarderd/internal/rtt"
 	"forwarderd/ndn"
 )
 
@@ -57,7 +58,7 @@ type fetcher struct {
 	out    io.Writer
 
 	window    window
-	roundTrip roundTrip
+	roundTrip rtt.Estimator
 	pending   map[uint64]*request
 	nextDue   time.Time // no request is due before this
 	// arrived and failed hold outcomes until their turn. A failure may turn out
@@ -116,7 +117,7 @@ func (f *fetcher) step() error {
 func (f *fetcher) send(segment uint64) error {
 	r := f.pending[segment]
 	r.sentAt, r.cause = time.Now(), app.ErrTimeout
-	r.due = r.sentAt.Add(f.roundTrip.timeout(r.retries))
+	r.due = r.sentAt.Add(backOff(f.roundTrip.Timeout(), r.retries))
 	f.noteDue(r)
 	_, err := f.conn.Ask(ndn.InterestSpec{Name: f.prefix.Append(ndn.Numbered(ndn.Segment, segment))})
 	return err
@@ -194,7 +195,7 @@ func (f *fetcher) onData(packet *app.Packet) {
 	}
 	now := time.Now()
 	if r.retries == 0 {
-		f.roundTrip.observe(now.Sub(r.sentAt))
+		f.roundTrip.Observe(now.Sub(r.sentAt))
 	}
 	if packet.Frame.CongestionMark > 0 {
 		f.window.shrink(now, r.sentAt)

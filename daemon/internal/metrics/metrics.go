@@ -62,6 +62,8 @@ var (
 	facesDown   = gauge("faces_down", "Open faces that cannot carry packets.", "face")
 	facePackets = counter("face_packets", "Packets received and sent.", "face", "direction", "type")
 	faceBytes   = counter("face_bytes", "Bytes received and sent, with link headers.", "face", "direction")
+	faceRepeats = counter("face_retransmissions", "Frames that link reliability repeated.", "face")
+	faceMarks   = counter("face_congestion_marks", "Packets given a congestion mark.", "face")
 )
 
 var kindLabels = [...]string{fw.Interest: "interest", fw.Data: "data", fw.Nack: "nack"}
@@ -139,6 +141,8 @@ func collectStore(out sink, store *cs.Stats, limit cs.Usage) {
 func collectFaces(out sink, label string, g *face.Group) {
 	emit(out, facesOpen, g.Faces, label)
 	emit(out, facesDown, g.Down, label)
+	emit(out, faceRepeats, g.Retransmitted, label)
+	emit(out, faceMarks, g.Marked, label)
 	emit(out, faceBytes, g.InBytes, label, "in")
 	emit(out, faceBytes, g.OutBytes, label, "out")
 	for kind, kindLabel := range kindLabels {

@@ -11,6 +11,11 @@ func (r *Route) affectsChildren() bool { return r.ChildInherit || r.Capture }
 // derive rewrites a node's FIB entry, and if deep, those of the nodes below it.
 func (r *RIB) derive(n *node, deep bool) {
 	r.fib.Set(n.name, n.nextHops())
+	if i := slices.IndexFunc(n.routes, func(r *storedRoute) bool { return r.Announcement != "" }); i >= 0 {
+		r.fib.Announcements.Set(n.name, []byte(n.routes[i].Announcement))
+	} else {
+		r.fib.Announcements.Delete(n.name)
+	}
 	if deep {
 		r.deriveBelow(n)
 	}
@@ -36,9 +41,7 @@ func (n *node) captures() bool {
 // that offers one: the node itself, and then its ancestors up to a capture.
 // That order also breaks ties, so a prefix's own route beats an inherited one.
 func (n *node) nextHops() (hops []table.NextHop) {
-	if len(n.routes) == 0 {
-		return nil
-	}
+	inherits := slices.ContainsFunc(n.routes, func(r *storedRoute) bool { return r.Origin != Direct })
 	for at := n; at != nil; at = at.parent {
 		nearer := len(hops)
 		for _, route := range at.routes {
@@ -52,8 +55,13 @@ func (n *node) nextHops() (hops []table.NextHop) {
 				hops[i].Cost = min(hops[i].Cost, route.Cost)
 			}
 		}
-		if at.captures() {
+		if at.captures() || !inherits {
 			break
+		}
+	}
+	for i := range hops {
+		if direct := n.route(hops[i].Face, Direct); direct != nil {
+			hops[i].Cost = direct.Cost
 		}
 	}
 	return hops

@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -22,7 +23,13 @@ type Route struct {
 	ChildInherit, Capture bool
 	// Expiry is zero for a route that does not expire.
 	Expiry time.Time
+	// Announcement is the packet that the route was made from, if any.
+	Announcement string
 }
+
+// Direct is the origin of a next hop that was put straight into the FIB. It is
+// not listed, and its prefix inherits nothing on its account.
+const Direct uint64 = math.MaxUint64
 
 type storedRoute struct {
 	Route
@@ -42,6 +49,9 @@ func (n *node) key() string { return string(n.name[len(n.parent.name):]) }
 
 // RIB is not safe for concurrent use. It is its FIB's one writer.
 type RIB struct {
+	// OnChange hears of each route that has come, changed or gone.
+	OnChange func(prefix ndn.Name, route Route, added bool)
+
 	fib      *table.FIB
 	root     node
 	byFace   map[table.FaceID]map[*storedRoute]struct{}
@@ -50,7 +60,7 @@ type RIB struct {
 
 // New returns an empty RIB.
 func New(fib *table.FIB) *RIB {
-	return &RIB{fib: fib, byFace: map[table.FaceID]map[*storedRoute]struct{}{}}
+	return &RIB{OnChange: func(ndn.Name, Route, bool) {}, fib: fib, byFace: map[table.FaceID]map[*storedRoute]struct{}{}}
 }
 
 // find returns a prefix's node, or nil if there is none and create is false.
@@ -87,15 +97,16 @@ func (n *node) route(face table.FaceID, origin uint64) *storedRoute {
 // Add adds a route, or replaces the one with the same face and origin.
 func (r *RIB) Add(prefix ndn.Name, route Route) {
 	n := r.find(prefix, true)
-	deep := route.affectsChildren()
+	deep, changed := route.affectsChildren(), true
 	place := len(n.routes)
 	if old := n.route(route.Face, route.Origin); old != nil {
 		place = slices.Index(n.routes, old)
 		r.unlink(old)
 		// Applications renew their routes often, which must not cost a walk.
 		renewed := old.Route
-		renewed.Expiry = route.Expiry
-		deep = renewed != route && (deep || old.affectsChildren())
+		renewed.Expiry, renewed.Announcement = route.Expiry, route.Announcement
+		changed = renewed != route
+		deep = changed && (deep || old.affectsChildren())
 	}
 	stored := &storedRoute{Route: route, node: n}
 	n.routes = slices.Insert(n.routes, place, stored)
@@ -106,14 +117,55 @@ func (r *RIB) Add(prefix ndn.Name, route Route) {
 	if !route.Expiry.IsZero() {
 		heap.Push(&r.expiries, stored)
 	}
-	r.derive(n, deep)
+	if r.derive(n, deep); changed {
+		r.OnChange(n.name, route, true)
+	}
 }
+
+// Has reports whether a route exists.
+func (r *RIB) Has(prefix ndn.Name, face table.FaceID, origin uint64) bool {
+	n := r.find(prefix, false)
+	return n != nil && n.route(face, origin) != nil
+}
+
+// Routes returns the routes of exactly one prefix.
+func (r *RIB) Routes(prefix ndn.Name) []Route {
+	if n := r.find(prefix, false); n != nil {
+		return n.listed()
+	}
+	return nil
+}
+
+// CountTo counts the routes to a face.
+func (r *RIB) CountTo(face table.FaceID) int { return len(r.byFace[face]) }
 
 // Remove removes a route, if it is there.
 func (r *RIB) Remove(prefix ndn.Name, face table.FaceID, origin uint64) {
 	if n := r.find(prefix, false); n != nil {
 		if route := n.route(face, origin); route != nil {
 			r.remove(route)
+		}
+	}
+}
+
+// RemoveLongest removes the route of a face and origin that best matches a name.
+func (r *RIB) RemoveLongest(name ndn.Name, face table.FaceID, origin uint64) {
+	for length := min(name.Len(), table.MaxPrefixComponents); length >= 0; length-- {
+		if prefix := name.Prefix(length); r.Has(prefix, face, origin) {
+			r.Remove(prefix, face, origin)
+			return
+		}
+	}
+}
+
+// RemoveNextHop takes a face out of a prefix's FIB entry. As in NFD, one that
+// routes put there comes back when they next change.
+func (r *RIB) RemoveNextHop(prefix ndn.Name, face table.FaceID) {
+	r.Remove(prefix, face, Direct)
+	if n := r.find(prefix, false); n != nil && len(n.routes) > 0 {
+		matched, hops := r.fib.Lookup(prefix)
+		if matched.Equal(prefix) {
+			r.fib.Set(n.name, slices.DeleteFunc(slices.Clone(hops), func(h table.NextHop) bool { return h.Face == face }))
 		}
 	}
 }
@@ -144,6 +196,7 @@ func (r *RIB) remove(route *storedRoute) {
 	for ; n.parent != nil && len(n.routes)+len(n.children) == 0; n = n.parent {
 		delete(n.parent.children, n.key())
 	}
+	r.OnChange(route.node.name, route.Route, false)
 }
 
 func (r *RIB) unlink(route *storedRoute) {
@@ -162,15 +215,18 @@ func (r *RIB) All() iter.Seq2[ndn.Name, []Route] {
 	return func(yield func(ndn.Name, []Route) bool) { r.root.walk(yield) }
 }
 
+func (n *node) listed() (routes []Route) {
+	for _, stored := range n.routes {
+		if stored.Origin != Direct {
+			routes = append(routes, stored.Route)
+		}
+	}
+	return routes
+}
+
 func (n *node) walk(yield func(ndn.Name, []Route) bool) bool {
-	if len(n.routes) > 0 {
-		routes := make([]Route, len(n.routes))
-		for i, stored := range n.routes {
-			routes[i] = stored.Route
-		}
-		if !yield(n.name, routes) {
-			return false
-		}
+	if routes := n.listed(); len(routes) > 0 && !yield(n.name, routes) {
+		return false
 	}
 	for _, key := range slices.Sorted(maps.Keys(n.children)) {
 		if !n.children[key].walk(yield) {
@@ -178,26 +234,4 @@ func (n *node) walk(yield func(ndn.Name, []Route) bool) bool {
 		}
 	}
 	return true
-}
-
-type expiryHeap []*storedRoute
-
-func (h expiryHeap) Len() int           { return len(h) }
-func (h expiryHeap) Less(i, j int) bool { return h[i].Expiry.Before(h[j].Expiry) }
-
-func (h expiryHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].heapIndex, h[j].heapIndex = i, j
-}
-
-func (h *expiryHeap) Push(x any) {
-	route := x.(*storedRoute)
-	route.heapIndex, *h = len(*h), append(*h, route)
-}
-
-func (h *expiryHeap) Pop() any {
-	last := len(*h) - 1
-	route := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	return route
 }

@@ -103,5 +103,6 @@ func TestAPrefixesOwnRouteBeatsAnInheritedOneOfTheSameCost(t *testing.T) {
 	rib := New(fib)
 	rib.Add(nil, Route{Face: 1, ChildInherit: true})
 	rib.Add(ndn.MustParseName("/a"), Route{Face: 2})
-	testkit.Equal(t, "hops", fmt.Sprint(fib.Lookup(ndn.MustParseName("/a/b"))), "[{2 0} {1 0}]")
+	_, hops := fib.Lookup(ndn.MustParseName("/a/b"))
+	testkit.Equal(t, "hops", fmt.Sprint(hops), "[{2 0} {1 0}]")
 }

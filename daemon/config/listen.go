@@ -1,0 +1,109 @@
+package config
+
+import (
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"forwarderd/face"
+)
+
+func (l *Listen) read(key keys) {
+	socket := key("unix")
+	l.Unix, _ = socket.text()
+	if l.Unix = strings.TrimPrefix(l.Unix, "unix://"); len(l.Unix) > face.MaxSocketPath {
+		socket.fail("a socket's path has at most %d bytes", face.MaxSocketPath)
+	}
+	l.UDP, l.TCP = readAddresses(key("udp")), readAddresses(key("tcp"))
+	l.WebSocket, l.WebSocketOrigins = readAddresses(key("websocket")), readOrigins(key("websocket_origins"))
+	l.Ethernet, l.Multicast = readDevices(key("ethernet")), readDevices(key("multicast"))
+	l.MulticastGroups, l.AdHoc = readGroups(key("multicast_groups")), key("ad_hoc").boolean(false)
+	metrics := key("metrics")
+	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
+		_, port, _ := net.SplitHostPort(l.Metrics)
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+			metrics.want(`an address and a port, such as "127.0.0.1:9363"`)
+		}
+	}
+}
+
+func readAddresses(list value) (addresses []netip.AddrPort) {
+	for _, v := range list.list() {
+		text, _ := v.raw.(string)
+		address, err := netip.ParseAddrPort(strings.Replace(strings.TrimSpace(text), "localhost:", "127.0.0.1:", 1))
+		address = netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
+		switch {
+		case err != nil || address.Addr().IsMulticast():
+			v.want(`an address of this host and a port, such as "0.0.0.0:6363" or "[::]:6363"`)
+		case address.Port() != 0 && slices.Contains(addresses, address):
+			v.fail("%s is listed twice", address)
+		default:
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
+}
+
+func readOrigins(list value) (origins []string) {
+	for _, v := range list.list() {
+		text, _ := v.raw.(string)
+		text = strings.TrimSuffix(strings.TrimSpace(text), "/")
+		if u, err := url.Parse(strings.ReplaceAll(text, "*", "1")); text == "*" || err == nil && u.Scheme != "" && u.Host != "" && u.Path == "" {
+			origins = append(origins, text)
+		} else {
+			v.want(`an origin such as "https://example.org" or "http://localhost:*", or "*" for any`)
+		}
+	}
+	return origins
+}
+
+func readDevices(list value) (devices []string) {
+	for _, v := range list.list() {
+		switch name, ok := v.text(); {
+		case !ok || !v.check(face.CheckDeviceName(name)):
+		case slices.Contains(devices, name):
+			v.fail("%q is listed twice", name)
+		default:
+			devices = append(devices, name)
+		}
+	}
+	return devices
+}
+
+func readGroups(list value) (groups []netip.AddrPort) {
+	if !list.present() {
+		return face.DefaultGroups()
+	}
+	for _, v := range list.list() {
+		text, _ := v.raw.(string)
+		switch group, err := netip.ParseAddrPort(strings.TrimSpace(text)); {
+		case err != nil || !group.Addr().IsMulticast() || group.Addr().Is4In6() || group.Port() == 0:
+			v.want(`a multicast group and a port, such as "224.0.23.170:56363" or "[ff02::1234]:56363"`)
+		case slices.ContainsFunc(groups, func(other netip.AddrPort) bool { return other.Addr().Is4() == group.Addr().Is4() }):
+			v.fail("there may be one IPv4 group and one IPv6 group")
+		default:
+			groups = append(groups, group)
+		}
+	}
+	return groups
+}
+
+// faceNames returns the names of the multicast faces.
+func (l *Listen) faceNames() map[string]bool {
+	names := map[string]bool{}
+	if l == nil {
+		return names
+	}
+	for _, device := range l.Ethernet {
+		names[face.EthernetFaceName(device)] = true
+	}
+	for _, device := range l.Multicast {
+		for _, group := range l.MulticastGroups {
+			names[face.MulticastFaceName(device, group.Addr())] = true
+		}
+	}
+	return names
+}

@@ -1,0 +1,104 @@
+// Package trust checks signatures against a fixed set of public keys.
+package trust
+
+import (
+	"bytes"
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/ed25519"
+	"crypto/rsa"
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"forwarderd/internal/textfile"
+	"forwarderd/ndn"
+)
+
+const maxKeyFile = 64 << 10
+
+// Key is a public key, and the period in which it is trusted.
+type Key struct {
+	public   crypto.PublicKey
+	validity ndn.Validity
+}
+
+// Load reads an NDN certificate, in base64 as ndnsec prints it or as a packet,
+// or a public key in PEM.
+func Load(path string) (Key, error) {
+	raw, err := textfile.Read(path, maxKeyFile)
+	if err != nil {
+		return Key{}, err
+	}
+	key, err := parse(raw)
+	if err != nil {
+		return Key{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return key, nil
+}
+
+func parse(raw []byte) (Key, error) {
+	var certificate ndn.Data
+	if certificate.Parse(raw) != nil {
+		text, _ := textfile.Decode("", raw)
+		if block, _ := pem.Decode(text); block == nil {
+			raw, _ = base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields(text), nil)))
+		} else if raw = block.Bytes; block.Type == "PUBLIC KEY" {
+			return parsePublic(raw)
+		}
+		if certificate.Parse(raw) != nil || certificate.ContentType() != ndn.ContentKey {
+			return Key{}, errors.New("this is neither an NDN certificate nor a public key in PEM")
+		}
+	}
+	key, err := parsePublic(certificate.Content())
+	if err == nil {
+		key.validity, err = certificate.Validity()
+	}
+	return key, err
+}
+
+func parsePublic(der []byte) (Key, error) {
+	public, _ := x509.ParsePKIXPublicKey(der)
+	switch public.(type) {
+	case *ecdsa.PublicKey, *rsa.PublicKey, ed25519.PublicKey:
+		return Key{public: public}, nil
+	}
+	return Key{}, errors.New("the key is not an ECDSA, RSA or Ed25519 public key")
+}
+
+func (k Key) signed(s ndn.Signature) bool {
+	sum := sha256.Sum256(s.Covered)
+	switch public := k.public.(type) {
+	case *ecdsa.PublicKey:
+		return s.Type == ndn.SignatureECDSA && ecdsa.VerifyASN1(public, sum[:], s.Value)
+	case *rsa.PublicKey:
+		return s.Type == ndn.SignatureRSA && rsa.VerifyPKCS1v15(public, crypto.SHA256, sum[:], s.Value) == nil
+	case ed25519.PublicKey:
+		return s.Type == ndn.SignatureEd25519 && ed25519.Verify(public, s.Covered, s.Value)
+	}
+	return false
+}
+
+// Keys is a set of keys. There is no chain of trust: each signer is listed.
+type Keys []Key
+
+// LoadAll loads a key from each file.
+func LoadAll(paths []string) (keys Keys, err error) {
+	keys = make(Keys, len(paths))
+	for i, path := range paths {
+		if keys[i], err = Load(path); err != nil {
+			return nil, err
+		}
+	}
+	return keys, nil
+}
+
+// Signed reports whether one of the keys made a signature.
+func (keys Keys) Signed(now time.Time, s ndn.Signature) bool {
+	return slices.ContainsFunc(keys, func(k Key) bool { return k.validity.Holds(now) && k.signed(s) })
+}
