@@ -117,10 +117,15 @@ func TestARingUnderDistanceVectorRouting(t *testing.T) {
 		c := connect(ring[i], ring[next], i+1, 1500)
 		neighbours[i], neighbours[next] = append(neighbours[i], c.udp4(2)), append(neighbours[next], c.udp4(1))
 	}
+	var daemons [4]*process
 	for i, h := range ring {
-		h.spawn("ndnd", "dv", "run", h.write("dv.yml", fmt.Sprintf(
+		daemons[i] = h.spawn("ndnd", "dv", "run", h.write("dv.yml", fmt.Sprintf(
 			"{dv: {network: /net, router: /net/r%d, keychain: insecure, advertise_interval: 1000, router_dead_interval: 3000, neighbors: [{uri: '%s'}, {uri: '%s'}]}}",
 			i, neighbours[i][0], neighbours[i][1])))
+	}
+	// A prefix announced before this would wait for the next periodic sync.
+	for _, daemon := range daemons {
+		daemon.await(`(?s)(now reachable.*){3}`)
 	}
 	ring[1].spawn(forwarderd, "pingserver", "--advertise", "/p")
 	answersThrough := func(uri string) func() bool {
