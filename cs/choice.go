@@ -19,6 +19,9 @@ const (
 	MaxShare   = 1e6
 )
 
+// OwnEviction stands for the eviction policy of a scheme that evicts by value.
+const OwnEviction = "own"
+
 // Setting is how an operator wants a prefix cached. A field with its zero value
 // is inherited from the next shorter prefix; parameters are inherited one by
 // one, where the scheme is the same.
@@ -37,6 +40,11 @@ type Choice struct {
 	Params scheme.Values
 	Evict  evict.Definition
 	Share  float64
+}
+
+// SameScheme reports whether two choices have one scheme and the same parameters.
+func (c *Choice) SameScheme(other *Choice) bool {
+	return c.Scheme.Name == other.Scheme.Name && maps.Equal(c.Params, other.Params)
 }
 
 // SettingField names a part of a Setting.
@@ -79,9 +87,12 @@ func Resolve(settings []Setting) ([]Choice, error) {
 		for !s.Prefix.HasPrefix(ancestors[len(ancestors)-1].Prefix) {
 			ancestors = ancestors[:len(ancestors)-1]
 		}
-		s = s.inherit(ancestors[len(ancestors)-1])
-		ancestors = append(ancestors, s)
-		field, err := choices[i].from(s)
+		inherited := s.inherit(ancestors[len(ancestors)-1])
+		ancestors = append(ancestors, inherited)
+		field, err := choices[i].from(inherited)
+		if err == nil && s.Evict != "" && choices[i].Evict.Name == OwnEviction {
+			field, err = FieldEvict, fmt.Errorf("%s decides for itself what to evict", s.Scheme)
+		}
 		if err != nil {
 			return nil, &SettingError{s.Prefix, field, err}
 		}
@@ -90,6 +101,10 @@ func Resolve(settings []Setting) ([]Choice, error) {
 }
 
 func (s Setting) inherit(parent Setting) Setting {
+	// Whoever chooses only a policy means it to be used.
+	if d, _ := LookupScheme(parent.Scheme); s.Scheme == "" && s.Evict != "" && d.Evicts != scheme.ByPolicy {
+		s.Scheme = "lce"
+	}
 	s.Scheme, s.Evict, s.Share = cmp.Or(s.Scheme, parent.Scheme), cmp.Or(s.Evict, parent.Evict), cmp.Or(s.Share, parent.Share)
 	if s.Scheme == parent.Scheme && len(parent.Params) > 0 {
 		own := s.Params
@@ -112,6 +127,9 @@ func (c *Choice) from(s Setting) (bad SettingField, err error) {
 	}
 	if c.Evict, err = evict.Lookup(s.Evict); err != nil {
 		return FieldEvict, err
+	}
+	if c.Scheme.Evicts != scheme.ByPolicy {
+		c.Evict = evict.Definition{Name: OwnEviction}
 	}
 	if inRange := s.Share >= MinShare && s.Share <= MaxShare; !inRange {
 		return FieldShare, fmt.Errorf("share must be from %g to %g, not %g", MinShare, MaxShare, s.Share)

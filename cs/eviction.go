@@ -1,15 +1,12 @@
 package cs
 
 import (
-	"time"
-
 	"forwarderd/cs/evict"
-	"forwarderd/cs/scheme"
 )
 
 // makeRoom evicts until a newcomer to partition p fits. If it gives up, it may
 // name a shard to borrow from.
-func (s *Store) makeRoom(now time.Duration, p *Partition, newcomer evict.Item, mayBorrow bool) (made bool, lender int) {
+func (s *Store) makeRoom(p *Partition, newcomer evict.Item, mayBorrow bool) (made bool, lender int) {
 	fits, lacking := s.room.secure(newcomer.Size)
 	if fits {
 		return true, NoLender
@@ -27,7 +24,7 @@ func (s *Store) makeRoom(now time.Duration, p *Partition, newcomer evict.Item, m
 		}
 	}
 	for victims != nil {
-		s.evict(now, victims)
+		s.evict(victims)
 		if fits, lacking = s.room.secure(newcomer.Size); fits {
 			break
 		}
@@ -55,19 +52,17 @@ func (s *Store) furthestOverShare(m measure, own *Partition, size int) (furthest
 	return furthest
 }
 
-func (s *Store) evict(now time.Duration, p *Partition) {
+func (s *Store) evict(p *Partition) {
 	id := p.policy.Victim()
-	e := s.entries.At(id)
-	s.evicted = scheme.Evict{Subject: scheme.Subject{Now: now, Name: s.nameOf(e), Key: e.hash}, Size: e.wire.Size(), Cost: e.cost}
-	p.Scheme.OnEvict(&s.evicted)
+	p.Scheme.OnEvict(s.describe(id))
 	s.remove(id)
 	s.room.evictions++
 }
 
 // Lend evicts to make room for a packet of this size in another shard. If it
 // reports true, some store must Accept the loan.
-func (s *Store) Lend(now time.Duration, size int) bool {
-	made, _ := s.makeRoom(now, &Partition{}, evict.Item{Size: size}, false)
+func (s *Store) Lend(size int) bool {
+	made, _ := s.makeRoom(&Partition{}, evict.Item{Size: size}, false)
 	if made {
 		s.room.transfer(size, -1)
 	}
@@ -93,13 +88,13 @@ func (s *Store) excess() (m measure, over bool) {
 	return inBytes, s.room.bytes.Overdrawn() && s.room.used.Bytes > s.room.bytes.Limit()/shards
 }
 
-func (s *Store) shrinkSome(now time.Duration) {
+func (s *Store) shrinkSome() {
 	for range stepSize {
 		m, over := s.excess()
 		if !over {
 			return
 		}
-		s.evict(now, s.furthestOverShare(m, nil, 0))
+		s.evict(s.furthestOverShare(m, nil, 0))
 		s.room.settle()
 	}
 }

@@ -1,7 +1,6 @@
 package cs
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -14,10 +13,19 @@ import (
 // stepSize bounds the packets that one Advance moves or evicts.
 const stepSize = 512
 
-type partitionID uint32
+type partitionID uint16
 
 // Lookups counts Interests by whether the store answered them.
 type Lookups struct{ Hits, Misses uint64 }
+
+// Outcomes counts what has happened to a prefix under one scheme.
+type Outcomes struct {
+	Lookups
+	Admitted uint64
+	// HitBytes sums the sizes of the hits, and SavedCost the upstream link
+	// costs, in thousandths, that their packets had arrived with.
+	HitBytes, SavedCost uint64
+}
 
 // Partition is the packets of one caching choice, in one shard.
 type Partition struct {
@@ -27,13 +35,16 @@ type Partition struct {
 	id      partitionID
 	choice  Choice
 	policy  evict.Policy
+	ranking *ranking // the policy, if the scheme evicts by value
+	metrics scheme.Metrics
 	used    Usage
+	changes uint64
 	timerAt time.Duration
 	// retired is set when the choice is gone and the packets are moving out.
 	retired bool
 
-	lookups  *Lookups            // of the current scheme
-	byScheme map[string]*Lookups // of every scheme that the prefix has had
+	outcomes *Outcomes            // of the current scheme
+	byScheme map[string]*Outcomes // of every scheme that the prefix has had
 }
 
 // Len counts the partition's packets.
@@ -42,11 +53,13 @@ func (p *Partition) Len() int { return int(p.used.Packets) }
 func (p *Partition) add(id ID, e *entry) {
 	e.partition, e.slot = p.id, p.policy.Add(e.item(id))
 	p.used.add(e.wire.Size(), +1)
+	p.changes++
 }
 
 func (p *Partition) remove(e *entry) {
 	p.policy.Remove(e.slot)
 	p.used.add(e.wire.Size(), -1)
+	p.changes++
 	e.partition = 0
 }
 
@@ -72,25 +85,30 @@ func (s *Store) Configure(choices []Choice) {
 		if old != nil {
 			p, _ = old.Get(choice.Prefix)
 		}
-		if p == nil || p.choice.Evict.Name != choice.Evict.Name {
+		if p == nil || p.choice.Evict.Name != choice.Evict.Name || p.ranking != nil && !p.choice.SameScheme(&choice) {
 			p, reshaped = s.newPartition(choice, p), true
 		}
 		s.choose(p, choice)
 		s.byPrefix.Set(choice.Prefix, p)
 	}
 	if reshaped {
-		s.sorted, s.unsorted = 0, s.entries.Last()
+		s.resort()
 	}
 	s.dropRetired()
 }
 
 // newPartition makes a partition, carrying on from a predecessor if there is one.
 func (s *Store) newPartition(choice Choice, predecessor *Partition) *Partition {
-	p := &Partition{byScheme: map[string]*Lookups{}}
+	p := &Partition{byScheme: map[string]*Outcomes{}}
 	if predecessor != nil {
 		*p = *predecessor
 	}
-	p.policy, p.used = choice.Evict.New(s.random), Usage{}
+	if p.used, p.ranking = (Usage{}), nil; choice.Scheme.Evicts == scheme.ByPolicy {
+		p.policy = choice.Evict.New(s.random)
+	} else {
+		p.ranking = &ranking{store: s, partition: p}
+		p.policy = p.ranking
+	}
 	if gap := slices.Index(s.partitions[1:], nil); gap >= 0 {
 		p.id = partitionID(1 + gap)
 	} else {
@@ -103,17 +121,35 @@ func (s *Store) newPartition(choice Choice, predecessor *Partition) *Partition {
 // choose keeps the running scheme, and what it has learnt, if it is unchanged.
 func (s *Store) choose(p *Partition, choice Choice) {
 	name := choice.Scheme.Name
-	if p.choice.Scheme.Name != name || !maps.Equal(p.choice.Params, choice.Params) {
-		p.Scheme = choice.Scheme.New(scheme.Setup{Params: choice.Params, Rand: s.random})
+	if !p.choice.SameScheme(&choice) {
+		p.metrics = nil
+		p.Scheme = choice.Scheme.New(scheme.Setup{Params: choice.Params, Rand: s.random, Router: routerView{s}, Metrics: &p.metrics, Revalue: s.resort})
 		p.timerAt, s.nextTimer = 0, 0
 	}
 	if p.byScheme[name] == nil {
-		p.byScheme[name] = &Lookups{}
+		p.byScheme[name] = &Outcomes{}
 	}
-	p.choice, p.lookups, p.retired = choice, p.byScheme[name], false
+	p.choice, p.outcomes, p.retired = choice, p.byScheme[name], false
 }
 
-// sortSome takes a step through the entries that may be in the wrong partition.
+// routerView is a scheme.Router.
+type routerView struct{ store *Store }
+
+func (v routerView) ID() uint32 { return v.store.routerID }
+
+func (v routerView) Domain() scheme.Domain { return v.store.domain }
+
+func (v routerView) Packets() int {
+	if limit := v.store.room.capacity.Limit(); limit.Bytes > 0 && !v.store.NoAdmit {
+		return int(limit.Packets)
+	}
+	return 0
+}
+
+func (s *Store) resort() { s.sorted, s.unsorted = 0, s.entries.Last() }
+
+// sortSome takes a step through the entries that may be in the wrong partition,
+// or have the wrong value.
 func (s *Store) sortSome() {
 	if s.sorted == s.unsorted {
 		return
@@ -131,6 +167,8 @@ func (s *Store) sort(id ID) {
 	if right := s.PartitionOf(s.nameOf(e)); right.id != e.partition {
 		s.partitions[e.partition].remove(e)
 		right.add(id, e)
+	} else if right.ranking != nil {
+		right.ranking.revalue(int(e.slot))
 	}
 }
 

@@ -58,7 +58,7 @@ func TestLookupsAreCountedByScheme(t *testing.T) {
 	s.get(testkit.Ask("/a/0"))
 	var stats Stats
 	s.AddTo(&stats)
-	testkit.Equal(t, "lookups", fmt.Sprint(stats.Partitions[0].Lookups), "map[lce:{1 0} utilcache:{2 0}]")
+	testkit.Equal(t, "lookups", fmt.Sprint(stats.Partitions[0].Outcomes), "map[lce:{{1 0} 1 200 7} utilcache:{{2 0} 0 400 14}]")
 }
 
 func TestSettingsAreInherited(t *testing.T) {

@@ -5,8 +5,19 @@ import (
 	"strings"
 
 	"forwarderd/cs/scheme"
+	"forwarderd/cs/scheme/cl4m"
+	"forwarderd/cs/scheme/grd"
+	"forwarderd/cs/scheme/hrsymm"
+	"forwarderd/cs/scheme/lcd"
 	"forwarderd/cs/scheme/lce"
+	"forwarderd/cs/scheme/lcu"
+	"forwarderd/cs/scheme/lr"
+	"forwarderd/cs/scheme/mcpc"
+	"forwarderd/cs/scheme/ncc"
 	"forwarderd/cs/scheme/none"
+	"forwarderd/cs/scheme/prob"
+	"forwarderd/cs/scheme/probcache"
+	"forwarderd/cs/scheme/tracking"
 	"forwarderd/cs/scheme/utilcache"
 )
 
@@ -18,7 +29,19 @@ func Schemes() []scheme.Definition {
 	return []scheme.Definition{
 		none.Definition(),
 		lce.Definition(),
+		lcd.Definition(),
+		prob.Definition(),
+		probcache.Definition(),
+		cl4m.Definition(),
+		lcu.Definition(),
 		utilcache.Definition(),
+		grd.Definition(),
+		tracking.Queue(),
+		tracking.Filter(),
+		lr.Definition(),
+		ncc.Definition(),
+		mcpc.Definition(),
+		hrsymm.Definition(),
 	}
 }
 

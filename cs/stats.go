@@ -3,6 +3,7 @@ package cs
 import (
 	"slices"
 
+	"forwarderd/cs/scheme"
 	"forwarderd/ndn"
 )
 
@@ -19,8 +20,31 @@ type PartitionStats struct {
 	Prefix ndn.Name
 	Scheme string
 	Used   Usage
-	// Lookups has an element for each scheme that the prefix has had.
-	Lookups map[string]Lookups
+	// Outcomes has an element for each scheme that the prefix has had.
+	Outcomes map[string]Outcomes
+	// Metrics are the present scheme's.
+	Metrics []Reading
+}
+
+// Reading is the value of a scheme's metric.
+type Reading struct {
+	Name, Help string
+	Kind       scheme.MetricKind
+	Value      float64
+}
+
+// AddMetrics adds the readings of one of so many shards.
+func (p *PartitionStats) AddMetrics(own scheme.Metrics, shards int) {
+	for i, m := range own {
+		if i == len(p.Metrics) {
+			p.Metrics = append(p.Metrics, Reading{Name: m.Name, Help: m.Help, Kind: m.Kind})
+		}
+		if m.Kind == scheme.Level {
+			p.Metrics[i].Value += m.Read() / float64(shards)
+		} else {
+			p.Metrics[i].Value += m.Read()
+		}
+	}
 }
 
 // Stats describes a store, or the sum of a router's stores.
@@ -42,15 +66,19 @@ func (s *Store) AddTo(sum *Stats) {
 		})
 		if !found {
 			sum.Partitions = slices.Insert(sum.Partitions, i, PartitionStats{
-				Prefix: prefix, Scheme: p.choice.Scheme.Name, Lookups: map[string]Lookups{},
+				Prefix: prefix, Scheme: p.choice.Scheme.Name, Outcomes: map[string]Outcomes{},
 			})
 		}
 		total := &sum.Partitions[i]
 		total.Used.Bytes += p.used.Bytes
 		total.Used.Packets += p.used.Packets
 		for name, own := range p.byScheme {
-			sofar := total.Lookups[name]
-			total.Lookups[name] = Lookups{sofar.Hits + own.Hits, sofar.Misses + own.Misses}
+			o := total.Outcomes[name]
+			total.Outcomes[name] = Outcomes{Lookups{o.Hits + own.Hits, o.Misses + own.Misses}, o.Admitted + own.Admitted, o.HitBytes + own.HitBytes, o.SavedCost + own.SavedCost}
+		}
+		// While the scheme changes, the shards differ.
+		if total.Scheme == p.choice.Scheme.Name {
+			total.AddMetrics(p.metrics, len(s.room.capacity.holdings))
 		}
 	}
 }

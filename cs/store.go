@@ -26,7 +26,8 @@ type entry struct {
 	freshUntil      time.Duration
 	wire            arena.Ref
 	slot            evict.Slot
-	cost            ulcheader.Cost
+	cost, ulc       ulcheader.Cost // the scheme's, and as the packet arrived
+	hits            uint32
 	nameAt, nameEnd uint16
 	partition       partitionID // 0 while the slot is free
 	hasTwins        bool        // see index
@@ -47,6 +48,8 @@ type Store struct {
 	room    room
 
 	key        table.HashKey
+	domain     scheme.Domain
+	routerID   uint32
 	random     *rand.Rand
 	partitions []*Partition // by partitionID, with gaps
 	byPrefix   *table.PrefixMap[*Partition]
@@ -54,12 +57,15 @@ type Store struct {
 	sorted, unsorted ID
 	nextTimer        time.Duration
 
-	evicted scheme.Evict // here so that passing it to a scheme allocates nothing
+	now time.Duration
+	// These are here so that passing them to a scheme allocates nothing.
+	described, newcomer scheme.Packet
 }
 
-// NewStore returns an empty store for one shard of a capacity.
-func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Rand, choices []Choice) *Store {
-	s := &Store{key: key, random: random, room: capacity.roomFor(shard), partitions: []*Partition{nil}}
+// NewStore returns an empty store for one shard of a capacity. The domain may be nil.
+func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Rand, choices []Choice, domain scheme.Domain) *Store {
+	s := &Store{key: key, domain: domain, random: random, room: capacity.roomFor(shard), partitions: []*Partition{nil}}
+	s.routerID = max(uint32(key.Hash(nil)), 1)
 	s.packets = arena.New(func(owner ID, _, to arena.Ref) { s.entries.At(owner).wire = to })
 	s.index.init(s)
 	s.Configure(choices)
@@ -70,6 +76,15 @@ func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Ran
 func (s *Store) Name(id ID) ndn.Name { return s.nameOf(s.entries.At(id)) }
 
 func (s *Store) nameOf(e *entry) ndn.Name { return s.packets.Bytes(e.wire)[e.nameAt:e.nameEnd] }
+
+// describe returns a cached packet as schemes see it, until the next call.
+func (s *Store) describe(id ID) *scheme.Packet {
+	e, p := s.entries.At(id), &s.described
+	p.Wire = s.packets.Bytes(e.wire)
+	p.Now, p.Name, p.Key = s.now, p.Wire[e.nameAt:e.nameEnd], e.hash
+	p.Cost, p.Hits, p.FreshUntil = e.cost, int(e.hits), e.freshUntil
+	return p
+}
 
 // Find returns the first packet in canonical order that satisfies an Interest,
 // and changes nothing. The hash is that of the Interest's DataName.
@@ -99,8 +114,14 @@ func (s *Store) Hit(id ID, event *scheme.Interest) (*Partition, []byte) {
 	p, wire := s.partitions[e.partition], s.packets.Bytes(e.wire)
 	event.Name, event.Key = wire[e.nameAt:e.nameEnd], e.hash
 	event.Hit, event.Size, event.Cost = true, len(wire), e.cost
-	p.lookups.Hits++
-	if p.Scheme.OnInterest(event); !event.Ignore {
+	p.outcomes.Hits++
+	p.outcomes.HitBytes += uint64(len(wire))
+	p.outcomes.SavedCost += uint64(e.ulc)
+	e.hits = max(e.hits+1, e.hits)
+	if p.Scheme.OnInterest(event); event.Renew && p.ranking != nil {
+		p.ranking.renew(e.slot)
+	}
+	if !event.Ignore {
 		p.policy.Hit(e.slot, e.item(id))
 	}
 	return p, wire
@@ -109,7 +130,7 @@ func (s *Store) Hit(id ID, event *scheme.Interest) (*Partition, []byte) {
 // Miss tells the scheme of an Interest that the store did not answer.
 func (s *Store) Miss(event *scheme.Interest) {
 	p := s.PartitionOf(event.Name)
-	p.lookups.Misses++
+	p.outcomes.Misses++
 	p.Scheme.OnInterest(event)
 }
 
@@ -119,7 +140,9 @@ type Offer struct {
 	Hash uint64
 	// Requests is how many requests the eviction policy is to count.
 	Requests int
-	Cost     ulcheader.Cost
+	// Cost is the scheme's.
+	Cost, ULC  ulcheader.Cost
+	FreshUntil time.Duration
 	// MayBorrow lets Insert ask for another shard's room.
 	MayBorrow bool
 }
@@ -130,21 +153,27 @@ const NoLender = -1
 // Insert caches Data in its partition, unless the eviction policy refuses it or
 // it cannot fit. If the room is to come from another shard, Insert returns that
 // shard; the caller has it Lend, and offers the Data again with Requests 0.
-func (s *Store) Insert(now time.Duration, p *Partition, o *Offer) (lender int) {
-	if s.NoAdmit {
+func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
+	if s.NoAdmit || s.room.packets.Limit() == 0 {
 		return NoLender
 	}
 	wire, name := o.Data.Wire(), o.Data.Name()
 	twin := s.index.find(name, o.Hash, nil, anyTime)
 	if same := s.identical(twin, o); same != 0 {
-		s.refresh(now, same, o)
+		s.refresh(same, o)
 		return NoLender
 	}
 	if o.Requests > 0 {
 		p.policy.Requested(o.Hash, o.Requests)
 	}
 	item := evict.Item{Key: o.Hash, Size: len(wire)}
-	if made, lender := s.makeRoom(now, p, item, o.MayBorrow); !made {
+	hits := max(o.Requests-1, 0)
+	if p.ranking != nil {
+		s.newcomer = scheme.Packet{
+			Subject: scheme.Subject{Now: s.now, Name: name, Key: o.Hash}, Wire: wire, Cost: o.Cost, Hits: hits, FreshUntil: o.FreshUntil, Newcomer: true,
+		}
+	}
+	if made, lender := s.makeRoom(p, item, o.MayBorrow); !made {
 		return lender
 	}
 	s.room.spend(len(wire))
@@ -154,12 +183,13 @@ func (s *Store) Insert(now time.Duration, p *Partition, o *Offer) (lender int) {
 	copy(stored, wire)
 	nameAt := uint16(o.Data.NameOffset())
 	*e = entry{
-		hash: o.Hash, freshUntil: now + o.Data.Freshness(), wire: ref, cost: o.Cost,
+		hash: o.Hash, freshUntil: o.FreshUntil, wire: ref, cost: o.Cost, ulc: o.ULC, hits: uint32(hits),
 		nameAt: nameAt, nameEnd: nameAt + uint16(len(name)),
 	}
 	// Making room may have evicted the twin, so the index looks for it again.
 	s.index.add(id, twin != 0)
 	p.add(id, e)
+	p.outcomes.Admitted++
 	return NoLender
 }
 
@@ -179,9 +209,9 @@ func (s *Store) identical(twin ID, o *Offer) ID {
 	return s.index.find(o.Data.Name(), o.Hash, digest[:], anyTime)
 }
 
-func (s *Store) refresh(now time.Duration, id ID, o *Offer) {
+func (s *Store) refresh(id ID, o *Offer) {
 	e := s.entries.At(id)
-	e.freshUntil, e.cost = now+o.Data.Freshness(), o.Cost
+	e.freshUntil, e.cost, e.ulc = max(e.freshUntil, o.FreshUntil), o.Cost, o.ULC
 	s.index.refreshed(id)
 	s.partitions[e.partition].policy.Hit(e.slot, e.item(id))
 }
@@ -210,11 +240,11 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool) {
 // Advance runs the schemes' timers and a bounded step of housekeeping. It ends
 // the life of every view into the store.
 func (s *Store) Advance(now time.Duration) {
-	if now >= s.nextTimer {
+	if s.now = now; now >= s.nextTimer {
 		s.runTimers(now)
 	}
 	s.sortSome()
-	s.shrinkSome(now)
+	s.shrinkSome()
 	s.packets.Compact()
 	s.room.settle()
 }

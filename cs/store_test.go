@@ -36,12 +36,12 @@ func resolve(t testkit.Failer, settings ...Setting) []Choice {
 
 func newTestStore(t testkit.Failer, limit Usage, settings ...Setting) *testStore {
 	capacity := NewCapacity(limit, 1)
-	return &testStore{Store: NewStore(capacity, 0, testKey, rand.New(rand.NewPCG(1, 1)), resolve(t, settings...)), t: t, capacity: capacity}
+	return &testStore{Store: NewStore(capacity, 0, testKey, rand.New(rand.NewPCG(1, 1)), resolve(t, settings...), nil), t: t, capacity: capacity}
 }
 
 func (s *testStore) put(wire []byte) {
 	data := testkit.Data(wire)
-	s.Insert(s.now, s.PartitionOf(data.Name()), &Offer{Data: data, Hash: testKey.Hash(data.Name()), Requests: 1})
+	s.Insert(s.PartitionOf(data.Name()), &Offer{Data: data, Hash: testKey.Hash(data.Name()), Requests: 1, ULC: 7, FreshUntil: s.now + data.Freshness()})
 	s.Advance(s.now)
 }
 

@@ -34,12 +34,12 @@ func TestUtilCacheHints(t *testing.T) {
 			from.sendFrame(ndn.Frame{Fragment: answer(uri), Hints: hints})
 			return hintsOf(to.wantData(answer(uri)))
 		}
-		testkit.Equal(r.t, "with a hint", relay(down, up, "/u/1", ulc(5).Append(nil)), ulc(15))
+		testkit.Equal(r.t, "with a hint", relay(down, up, "/u/1", new(ulc(5)).Append(nil)), ulc(15))
 		down.express(ask("/u/1"))
 		testkit.Equal(r.t, "on a hit", hintsOf(down.wantData(answer("/u/1"))), ulc(0))
 		testkit.Equal(r.t, "with no hint", relay(down, up, "/u/2", nil), ulc(60))
 		testkit.Equal(r.t, "with an unreadable hint", relay(down, up, "/u/3", []byte{1, 1}), ulc(60))
-		testkit.Equal(r.t, "from an application", relay(down, producer, "/u/local/1", ulc(99).Append(nil)), ulc(0))
+		testkit.Equal(r.t, "from an application", relay(down, producer, "/u/local/1", new(ulc(99)).Append(nil)), ulc(0))
 		testkit.Equal(r.t, "to an application", relay(c, up, "/u/4", ulc(5).Append(nil)), ulcheader.Hints{})
 		testkit.Equal(r.t, "under lce", relay(down, up, "/other", ulc(5).Append(nil)), ulcheader.Hints{})
 	})
@@ -111,7 +111,7 @@ func (s recorder) OnSend(e *scheme.Send) {
 	e.Hints.Present = ulcheader.FieldULC | ulcheader.FieldTSB
 }
 
-func (s recorder) OnEvict(e *scheme.Evict) { s.note("Evict", e.Name, e.Size) }
+func (s recorder) OnEvict(e *scheme.Packet) { s.note("Evict", e.Name, e.Size) }
 
 func (s recorder) OnTimer(now time.Duration) time.Duration {
 	s.note("Timer", now)

@@ -134,15 +134,19 @@ func (s *Shard) onData(m *Message) {
 		s.sendDownstream(m, nil)
 		return
 	}
-	m.hints = m.hints.Across(m.from.Link)
+	m.hints.Cross(m.from.Link)
+	s.asked = s.asked[:0]
+	for i := range m.downstreams {
+		s.asked = append(s.asked, m.downstreams[i].asked)
+	}
 	partition := s.store.PartitionOf(m.data.Name())
 	event := &s.dataEvent
 	*event = scheme.Data{
-		Subject: s.subjectOf(m), From: m.from, Hints: m.hints, Size: len(m.data.Wire()), Cached: partition.Len(),
+		Subject: s.subjectOf(m), From: m.from, Hints: m.hints, Asked: s.asked, Freshness: m.data.Freshness(), Size: len(m.data.Wire()), Cached: partition.Len(),
 		Requests: max(len(m.downstreams), 1), Cost: m.hints.ULC,
 	}
 	partition.Scheme.OnData(event)
-	m.cost, m.progress = event.Cost, 0
+	m.hints, m.cost, m.progress = event.Hints, event.Cost, 0
 	if event.Requests <= 0 || m.noCache || s.cache(m, partition, event.Requests) {
 		s.sendDownstream(m, partition)
 	}
@@ -155,8 +159,11 @@ func (s *Shard) subjectOf(m *Message) scheme.Subject {
 // cache offers Data to the store. It reports false if the Data has instead gone
 // to another shard to borrow room, from where it returns to deliverAfterLoan.
 func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done bool) {
-	offer := cs.Offer{Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, MayBorrow: m.progress < s.router.Shards()-1}
-	lender := s.store.Insert(s.now, partition, &offer)
+	offer := cs.Offer{
+		Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, ULC: m.hints.ULC, FreshUntil: s.now + m.data.Freshness(),
+		MayBorrow: m.progress < s.router.Shards()-1,
+	}
+	lender := s.store.Insert(partition, &offer)
 	if lender == cs.NoLender {
 		return true
 	}
@@ -167,7 +174,7 @@ func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done b
 
 func (s *Shard) lend(m *Message) {
 	size := len(m.data.Wire())
-	m.step, m.borrowed = stepDeliver, s.store.Lend(s.now, size)
+	m.step, m.borrowed = stepDeliver, s.store.Lend(size)
 	if s.out.Pass(s.router.ownerOf(m.hash), m) {
 		return
 	}
@@ -197,7 +204,7 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 			s.drop(dropFaceClosed)
 			continue
 		}
-		s.sendEvent = scheme.Send{Subject: s.subjectOf(m), To: to, Asked: d.asked, Hints: hints}
+		s.sendEvent = scheme.Send{Subject: s.subjectOf(m), To: to, Asked: d.asked, Cost: m.cost, Hints: hints}
 		s.frame = ndn.Frame{Fragment: m.data.Wire(), PitToken: d.token[:d.tokenLength], CongestionMark: m.congestionMark}
 		if !to.Local {
 			s.frame.Announcement = m.announcement
@@ -212,5 +219,5 @@ func (s *Shard) sendData(partition *cs.Partition, source table.FaceID) {
 	if !to.Local && partition != nil {
 		partition.Scheme.OnSend(&s.sendEvent)
 	}
-	s.send(Data, to, source, s.sendEvent.Hints)
+	s.send(Data, to, source, &s.sendEvent.Hints)
 }

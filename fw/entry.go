@@ -6,8 +6,8 @@ import (
 )
 
 // findEntry returns an Interest's live PIT entry, or nil.
-func (s *Shard) findEntry(hash uint64, interest *ndn.Interest) *table.Entry {
-	e := s.pit.Find(hash, interest)
+func (s *Shard) findEntry(hash uint64, interest *ndn.Interest, direct bool) *table.Entry {
+	e := s.pit.Find(hash, interest, direct)
 	if e == nil || s.abandonIfExpired(e) {
 		return nil
 	}
@@ -42,6 +42,7 @@ func (s *Shard) record(m *Message, e *table.Entry, hash uint64) *table.Entry {
 func (s *Shard) abandon(e *table.Entry) {
 	if !e.Lingering {
 		s.counters.Unsatisfied++
+		s.noteUnanswered(e)
 	}
 	s.end(e, true)
 }

@@ -69,7 +69,7 @@ func (s *Shard) onInterest(m *Message) {
 	hash := s.nameHash(m)
 	nonce, _ := m.interest.Nonce()
 	// Finding an expired entry ends it, which adds its nonces to the dead ones.
-	e := s.findEntry(hash, &m.interest)
+	e := s.findEntry(hash, &m.interest, m.hints.Has(ulcheader.FieldDirect))
 	if s.dead.Has(s.now, hash, nonce) || e != nil && loops(e, m.from, nonce) {
 		s.drop(dropLoop)
 		if s.strategyFor(m.interest.Name()).NacksLoops() {
@@ -81,7 +81,7 @@ func (s *Shard) onInterest(m *Message) {
 		s.abandon(e)
 		e = nil
 	}
-	if (e == nil || len(e.In) == 0) && !m.scope.managed() && s.answerFromStore(m, e) {
+	if (e == nil || len(e.In) == 0 || m.lookupOnly) && !m.scope.managed() && s.answerFromStore(m, e) {
 		return
 	}
 	s.onMiss(m, e, hash)
@@ -105,7 +105,7 @@ func (s *Shard) answerFromStore(m *Message, e *table.Entry) bool {
 	if id == 0 && !elsewhere {
 		return false
 	}
-	if e != nil {
+	if e != nil && len(e.In) == 0 {
 		s.end(e, e.MustBeFresh)
 	}
 	if elsewhere {
@@ -120,10 +120,10 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 	s.counters.Lookups.Hits++
 	s.counters.Satisfied++
 	event := &s.interestEvent
-	*event = scheme.Interest{Subject: scheme.Subject{Now: s.now}, From: m.from, Hints: m.hints}
+	*event = scheme.Interest{Subject: scheme.Subject{Now: s.now}, From: m.from, Hints: m.hints, MustBeFresh: m.interest.MustBeFresh()}
 	partition, wire := s.store.Hit(id, event)
 
-	s.sendEvent = scheme.Send{Subject: event.Subject, To: m.from, Asked: m.hints, Hit: true}
+	s.sendEvent = scheme.Send{Subject: event.Subject, To: m.from, Asked: m.hints, Hit: true, Cost: event.Cost}
 	s.frame = ndn.Frame{Fragment: wire, PitToken: m.token}
 	s.sendData(partition, table.ContentStoreFace)
 }
@@ -131,12 +131,20 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	interest := &m.interest
 	var upstreamHints ulcheader.Hints
+	var redirect scheme.Redirect
 	if !m.scope.managed() {
 		s.counters.Lookups.Misses++
 		name, _ := interest.DataName()
-		s.interestEvent = scheme.Interest{Subject: scheme.Subject{Now: s.now, Name: name, Key: m.hash}, From: m.from, Hints: m.hints}
+		s.interestEvent = scheme.Interest{
+			Subject: scheme.Subject{Now: s.now, Name: name, Key: m.hash}, From: m.from, Hints: m.hints, MustBeFresh: interest.MustBeFresh(),
+		}
 		s.store.Miss(&s.interestEvent)
-		upstreamHints = s.interestEvent.Forward
+		upstreamHints, redirect = s.interestEvent.Forward, s.interestEvent.Redirect
+		upstreamHints.Present |= m.hints.Present & ulcheader.FieldDirect
+	}
+	if m.lookupOnly {
+		s.refuse(m.from, m.token, interest.Wire(), ndn.NackNoRoute)
+		return
 	}
 	if limit := s.router.options.DefaultHopLimit; limit > 0 {
 		if _, ok := interest.HopLimit(); !ok && interest.SetHopLimit(s.edited[:], limit) != nil {
@@ -149,19 +157,28 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		s.refuse(m.from, m.token, interest.Wire(), ndn.NackCongestion)
 		return
 	}
+	if m.nextHop == 0 && (s.onDetour(e) || redirect.To != nil && s.redirect(m, e, redirect, &upstreamHints)) {
+		return
+	}
 
 	call := s.call.begin(e, m.from, interest)
 	call.hints, call.congestionMark, call.NonDiscovery = upstreamHints, m.congestionMark, m.nonDiscovery
 	if m.nextHop != 0 && m.scope != management {
-		if to := s.router.Faces.Get(m.nextHop); to != nil {
+		if to := s.router.Faces.Get(m.nextHop); to != nil && !isDomainFace(to.ID) {
 			call.Forward(to)
 		} else {
 			s.drop(dropFaceClosed)
 		}
 		return
 	}
-	call.findHops(m.scope)
-	s.strategyFor(interest.Name()).OnInterest(&call.Event)
+	s.dispatch(call, m.scope)
+}
+
+// dispatch has the strategy forward a call's Interest.
+func (s *Shard) dispatch(call *strategyCall, scope scope) {
+	e := call.Entry
+	call.findHops(scope)
+	s.strategyFor(call.interest.Name()).OnInterest(&call.Event)
 	s.newHops.wanted = s.newHops.wanted || e.WantsNewHops
 	if call.rejected {
 		s.drop(dropNoRoute)

@@ -31,6 +31,7 @@ const (
 	stepMatch                // match Data against the PIT
 	stepLend                 // make room for Data that another shard caches
 	stepDeliver              // cache Data and send it downstream
+	stepFallBack             // forward the Interests that a peer has not answered
 )
 
 // downstream is a face that waits for Data.
@@ -60,6 +61,8 @@ type Message struct {
 	scope                 scope
 	nack                  ndn.NackReason
 	noCache, nonDiscovery bool
+	// lookupOnly marks a peer's Interest that must not be forwarded.
+	lookupOnly bool
 
 	// progress counts the shards searched, the bytes of a Data name whose
 	// prefixes have been matched, or the lenders asked.

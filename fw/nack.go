@@ -18,12 +18,11 @@ func (s *Shard) receiveNack(m *Message) {
 
 // onNack matches by name and nonce, because NFD echoes no PIT token on a Nack.
 func (s *Shard) onNack(m *Message) {
-	var out *table.OutRecord
-	e := s.findEntry(s.nameHash(m), &m.interest)
-	if e != nil {
-		out = e.OutRecord(m.from.ID)
+	e, out := s.refusedBy(m, false)
+	if out == nil {
+		e, out = s.refusedBy(m, true)
 	}
-	if nonce, ok := m.interest.Nonce(); out == nil || !ok || nonce != out.Nonce {
+	if out == nil {
 		s.drop(dropStrayNack)
 		return
 	}
@@ -35,10 +34,20 @@ func (s *Shard) onNack(m *Message) {
 	}
 }
 
+func (s *Shard) refusedBy(m *Message, direct bool) (*table.Entry, *table.OutRecord) {
+	if e := s.findEntry(s.nameHash(m), &m.interest, direct); e != nil {
+		nonce, ok := m.interest.Nonce()
+		if out := e.OutRecord(m.from.ID); out != nil && ok && nonce == out.Nonce {
+			return e, out
+		}
+	}
+	return nil, nil
+}
+
 // refuse sends a Nack, unless others on the link would hear it too.
 func (s *Shard) refuse(to *table.Face, token, interest []byte, reason ndn.NackReason) {
 	if to.LinkType == table.PointToPoint {
 		s.frame = ndn.Frame{Fragment: interest, PitToken: token, Nack: reason}
-		s.send(Nack, to, 0, ulcheader.Hints{})
+		s.send(Nack, to, 0, &ulcheader.Hints{})
 	}
 }

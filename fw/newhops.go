@@ -1,9 +1,6 @@
 package fw
 
-import (
-	"forwarderd/ndn"
-	"forwarderd/table"
-)
+import "forwarderd/table"
 
 // walkStep bounds the PIT slots that one Advance visits.
 const walkStep = 1024
@@ -41,16 +38,12 @@ func (s *Shard) offerNewHops() {
 func (s *Shard) offerNewHopsTo(e *table.Entry) {
 	// The strategy may remove in-records, so the length is read each time.
 	for i := 0; i < len(e.In); i++ { //nolint:intrange // see above
-		r := &e.In[i]
-		from := s.router.Faces.Get(r.Face)
-		var interest ndn.Interest
-		if _, wire := s.pit.Packet(r); from == nil || r.Expiry <= s.now || interest.Parse(wire) != nil {
+		call := s.recall(e, &e.In[i])
+		if call == nil {
 			continue
 		}
-		call := s.call.begin(e, from, &interest)
-		call.NonDiscovery = r.NonDiscovery
-		call.findHops(scopeOf(interest.Name()))
-		s.strategyFor(interest.Name()).OnNewHops(&call.Event)
+		call.findHops(scopeOf(call.interest.Name()))
+		s.strategyFor(call.interest.Name()).OnNewHops(&call.Event)
 		if call.rejected {
 			s.abandon(e)
 			return

@@ -11,6 +11,7 @@ import (
 	"cmp"
 
 	"forwarderd/cs"
+	"forwarderd/internal/domain"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -52,6 +53,8 @@ type Options struct {
 	Unsolicited     Unsolicited
 	// RemoteManagement lets other hosts reach the internal face by /localhop/nfd.
 	RemoteManagement bool
+	// Domain is nil for a router that cooperates with none.
+	Domain *domain.Domain
 }
 
 // Router is what a router's shards have in common. Shards only read the tables;
@@ -70,13 +73,15 @@ type Router struct {
 // NewRouter returns a router with empty tables.
 func NewRouter(o Options) *Router {
 	o.PITEntries, o.PITBytes = cmp.Or(o.PITEntries, DefaultPITEntries), cmp.Or(o.PITBytes, DefaultPITBytes)
-	return &Router{
+	r := &Router{
 		Faces:     table.NewFaces(),
 		FIB:       table.NewFIB(o.Key),
 		Capacity:  cs.NewCapacity(o.Capacity, o.Shards),
 		options:   o,
 		pitLimits: table.NewPITLimits(o.PITEntries, o.PITBytes, o.Shards),
 	}
+	r.Faces.Put(&detourFace)
+	return r
 }
 
 // Shards returns the number of shards.

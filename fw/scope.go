@@ -1,6 +1,7 @@
 package fw
 
 import (
+	"forwarderd/internal/domain"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -10,6 +11,8 @@ type scope uint8
 
 const (
 	global scope = iota
+	// envelope is a message between the routers of a domain.
+	envelope
 	localhop
 	// nearManagement is /localhop/nfd, by which a neighbour registers prefixes.
 	nearManagement
@@ -28,7 +31,6 @@ var (
 func scopeOf(name ndn.Name) scope {
 	switch {
 	case len(name) < len(localhopPrefix) || name[2] != 'l':
-		return global
 	case name.HasPrefix(managementPrefix):
 		return management
 	case name.HasPrefix(localhostPrefix):
@@ -38,12 +40,15 @@ func scopeOf(name ndn.Name) scope {
 	case name.HasPrefix(localhopPrefix):
 		return localhop
 	}
+	if _, channel := domain.Split(name); channel != "" {
+		return envelope
+	}
 	return global
 }
 
 // managed names bypass the Content Store, so that a listing is never stale and
 // commands do not count as misses.
-func (s scope) managed() bool { return s == management || s == nearManagement }
+func (s scope) managed() bool { return s == management || s == nearManagement || s == envelope }
 
 // acceptsFrom is also why /localhost Data cannot leave the host: no remote face
 // can have an in-record for it.
@@ -54,5 +59,5 @@ func (s scope) eligible(from, to *table.Face) bool {
 	if from.ID == to.ID && to.LinkType != table.AdHoc {
 		return false
 	}
-	return to.Local || s == global || s < localhost && from.Local
+	return to.Local || s <= envelope || s < localhost && from.Local
 }

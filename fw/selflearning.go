@@ -14,7 +14,7 @@ const announcedLifetime = 10 * time.Minute
 // Flood implements strategy.Actions.
 func (c *strategyCall) Flood() {
 	for to := range c.shard.router.Faces.All() {
-		if !to.Local && !to.Down && c.scope.eligible(c.Ingress, to) {
+		if !to.Local && !to.Down && !to.ID.Reserved() && c.scope.eligible(c.Ingress, to) {
 			c.Forward(to)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/domain"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -49,6 +50,7 @@ type Shard struct {
 	store      *cs.Store
 	strategies *table.PrefixMap[*strategyInstance]
 	newHops    newHopsWalk
+	detours    detourQueue
 	counters   Counters
 	drops      [dropReasons]uint64
 
@@ -60,6 +62,7 @@ type Shard struct {
 	dataEvent     scheme.Data
 	sendEvent     scheme.Send
 	matches       []*table.Entry
+	asked         []ulcheader.Hints
 	hintField     []byte
 	edited        [ndn.MaxFrameSize]byte
 }
@@ -67,11 +70,17 @@ type Shard struct {
 // NewShard returns shard number index of a router.
 func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Output) *Shard {
 	o := &r.options
+	var peers scheme.Domain
+	var sealer *domain.Sealer
+	if o.Domain != nil {
+		peers, sealer = o.Domain, o.Domain.NewSealer(random)
+	}
 	s := &Shard{
 		router: r, index: index, out: out, random: random,
 		pit:        table.NewPIT(o.Key, r.pitLimits),
 		dead:       table.NewDeadNonces(int(max(o.PITEntries, DefaultPITEntries)) / o.Shards),
-		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching),
+		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching, peers),
+		detours:    detourQueue{sealer: sealer},
 		strategies: r.strategies.choose(o.Key, choices.Strategies),
 	}
 	s.call.shard, s.call.Actions, s.call.Rand = s, &s.call, random
@@ -85,6 +94,7 @@ func (s *Shard) Advance(now time.Duration) {
 	s.dead.Expire(now)
 	s.store.Advance(now)
 	s.offerNewHops()
+	s.runErrands()
 }
 
 // NextDeadline returns when Advance is next needed, which may be in the past,
@@ -100,6 +110,11 @@ func (s *Shard) NextDeadline() time.Duration {
 // packet; it passes on those that it does not own.
 func (s *Shard) Receive(from *table.Face, m *Message) {
 	s.counters.In[m.kind]++
+	s.admit(from, m)
+	s.runErrands()
+}
+
+func (s *Shard) admit(from *table.Face, m *Message) {
 	m.from = from
 	if from.Local {
 		m.hints = ulcheader.Hints{}
@@ -116,6 +131,11 @@ func (s *Shard) Receive(from *table.Face, m *Message) {
 
 // Handle takes a message that another shard has passed.
 func (s *Shard) Handle(m *Message) {
+	s.takeStep(m)
+	s.runErrands()
+}
+
+func (s *Shard) takeStep(m *Message) {
 	switch m.step {
 	case stepInterest:
 		s.onInterest(m)
@@ -131,6 +151,8 @@ func (s *Shard) Handle(m *Message) {
 		s.lend(m)
 	case stepDeliver:
 		s.deliverAfterLoan(m)
+	case stepFallBack:
+		s.fallBack(m)
 	}
 }
 
@@ -138,10 +160,29 @@ func (s *Shard) Handle(m *Message) {
 func (s *Shard) continueAt(shard int, next step, m *Message) {
 	m.step = next
 	if shard == s.index {
-		s.Handle(m)
+		s.takeStep(m)
 	} else if !s.out.Pass(shard, m) {
 		s.drop(dropShardBusy)
 	}
+}
+
+// Hits counts the Interests that the store has answered.
+func (s *Shard) Hits() uint64 { return s.counters.Lookups.Hits }
+
+// Store returns the shard's part of the Content Store.
+func (s *Shard) Store() *cs.Store { return s.store }
+
+// SubjectOf returns a name as schemes see it, and whether this shard owns it.
+func (s *Shard) SubjectOf(name ndn.Name) (subject scheme.Subject, owned bool) {
+	hash := s.router.options.Key.Hash(name)
+	return scheme.Subject{Now: s.now, Name: name, Key: hash}, s.router.ownerOf(hash) == s.index
+}
+
+// Adopt offers the store a packet that no Interest asked for, with a scheme's
+// Cost. The shard must own its name.
+func (s *Shard) Adopt(data *ndn.Data, freshFor time.Duration, cost ulcheader.Cost) {
+	offer := cs.Offer{Data: data, Hash: s.router.options.Key.Hash(data.Name()), Cost: cost, FreshUntil: s.now + freshFor}
+	s.store.Insert(s.store.PartitionOf(data.Name()), &offer)
 }
 
 // Erase removes up to limit cached packets under a prefix. It returns their
@@ -151,13 +192,17 @@ func (s *Shard) Erase(prefix ndn.Name, limit int) (erased int, more bool) {
 }
 
 // send fills in the fields that depend on the face, and sends s.frame.
-func (s *Shard) send(kind Kind, to *table.Face, source table.FaceID, hints ulcheader.Hints) {
+func (s *Shard) send(kind Kind, to *table.Face, source table.FaceID, hints *ulcheader.Hints) {
 	if to.LocalFields {
 		s.frame.IncomingFaceID = uint64(source)
 	}
 	if hints.Present != 0 && !to.Local {
 		s.hintField = hints.Append(s.hintField[:0])
 		s.frame.Hints = s.hintField
+	}
+	if to.ID == table.DetourFace {
+		s.sendToDetour(kind)
+		return
 	}
 	s.counters.Out[kind]++
 	s.out.Send(to, &s.frame)

@@ -49,6 +49,7 @@ func (p *Packets) Add(other Packets) {
 type Counters struct {
 	In, Out Packets
 	Lookups cs.Lookups
+	Detours Detours
 	// Satisfied counts hits and PIT entries that got Data; Unsatisfied, the
 	// entries that did not.
 	Satisfied, Unsatisfied uint64
@@ -71,6 +72,7 @@ func (s *Shard) AddTo(sum *Stats) {
 	sum.Out.Add(s.counters.Out)
 	sum.Lookups.Hits += s.counters.Lookups.Hits
 	sum.Lookups.Misses += s.counters.Lookups.Misses
+	sum.Detours.add(&s.counters.Detours)
 	sum.Satisfied += s.counters.Satisfied
 	sum.Unsatisfied += s.counters.Unsatisfied
 	sum.PITEntries += s.pit.Len()

@@ -3,6 +3,7 @@ package fw
 import (
 	"slices"
 
+	"forwarderd/internal/domain"
 	"forwarderd/ndn"
 	"forwarderd/strategy"
 	"forwarderd/table"
@@ -32,6 +33,19 @@ func (c *strategyCall) begin(e *table.Entry, ingress *table.Face, interest *ndn.
 	return c
 }
 
+// recall begins a call for the Interest of an in-record, or returns nil if that
+// no longer waits.
+func (s *Shard) recall(e *table.Entry, r *table.InRecord) *strategyCall {
+	from := s.router.Faces.Get(r.Face)
+	var interest ndn.Interest
+	if _, wire := s.pit.Packet(r); from == nil || r.Expiry <= s.now || interest.Parse(wire) != nil {
+		return nil
+	}
+	call := s.call.begin(e, from, &interest)
+	call.NonDiscovery, call.hints.Present = r.NonDiscovery, r.Hints.Present&ulcheader.FieldDirect
+	return call
+}
+
 func (c *strategyCall) findHops(scope scope) {
 	router, anyUp := c.shard.router, false
 	// A hint must neither lead an Interest to management nor lead one away from it.
@@ -40,6 +54,10 @@ func (c *strategyCall) findHops(scope scope) {
 	c.Route, hops = lookUp(router.FIB, &c.interest, hinted)
 	if c.scope = scope; scope == nearManagement {
 		hops = c.nearManagementHops(hops)
+	} else if d := router.options.Domain; scope == envelope && d != nil {
+		if addressee, channel := domain.Split(c.interest.Name()); addressee.Equal(d.Self().Name) {
+			hops = channelHops[channel]
+		}
 	}
 	for _, hop := range hops {
 		if hinted && hop.Face == table.InternalFace {
@@ -57,7 +75,10 @@ func (c *strategyCall) findHops(scope scope) {
 	}
 }
 
-var internalHop = []table.NextHop{{Face: table.InternalFace}}
+var (
+	internalHop = []table.NextHop{{Face: table.InternalFace}}
+	channelHops = map[domain.Channel][]table.NextHop{domain.DataChannel: {{Face: table.DetourFace}}, domain.CallChannel: {{Face: table.AgentFace}}}
+)
 
 // nearManagementHops leads /localhop/nfd to this router, since some libraries
 // use it over TCP and WebSocket even on one host. Where that very prefix has a
@@ -95,7 +116,7 @@ func (c *strategyCall) Forward(upstream *table.Face) *table.OutRecord {
 		return nil
 	}
 	s.frame = ndn.Frame{Fragment: c.interest.Wire(), CongestionMark: c.congestionMark, NonDiscovery: c.NonDiscovery && !upstream.Local}
-	s.send(Interest, upstream, c.Ingress.ID, c.hints)
+	s.send(Interest, upstream, c.Ingress.ID, &c.hints)
 	out := s.pit.Sent(s.now, c.Entry, upstream.ID, &c.interest)
 	out.NonDiscovery = c.NonDiscovery
 	return out

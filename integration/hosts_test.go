@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
@@ -92,7 +93,7 @@ func (h *host) lose(c cable, percent int) {
 func (h *host) start(configuration string) *host {
 	h.t.Helper()
 	h.node.start(configuration)
-	h.DialMetrics = func(network, address string) (conn net.Conn, err error) {
+	h.DialMetrics = func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		done := make(chan struct{})
 		go func() {
 			defer close(done)

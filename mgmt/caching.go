@@ -48,7 +48,7 @@ func (s *Server) listCaching(ctx context.Context, _ *request) (payload []byte, e
 	// Both lists are in canonical order, and only this goroutine changes them.
 	for i, c := range s.choices.resolved.Caching {
 		partition := stats.Store.Partitions[i]
-		lookups := partition.Lookups[c.Scheme.Name]
+		lookups := partition.Outcomes[c.Scheme.Name]
 		record := control.CacheChoice{
 			Prefix: c.Prefix, Scheme: c.Scheme.Name, Evict: c.Evict.Name, Share: c.Share,
 			Packets: uint64(partition.Used.Packets), Bytes: uint64(partition.Used.Bytes), Hits: lookups.Hits, Misses: lookups.Misses,

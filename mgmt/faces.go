@@ -38,7 +38,7 @@ func applyFaceSettings(p *request, s *face.Settings) {
 	s.Persistency = face.Persistency(control.Or(p.Persistency, uint64(s.Persistency)))
 	s.Link.Cost = ulcheader.Cost(control.Or(p.LinkCost, uint64(s.Link.Cost)))
 	s.Link.CostBeyond = ulcheader.Cost(control.Or(p.CostBeyond, uint64(s.Link.CostBeyond)))
-	s.Link.Hops = uint8(control.Or(p.LinkHops, uint64(s.Link.Hops)))
+	s.Link.Hops = ulcheader.Hops(control.Or(p.LinkHops, uint64(s.Link.Hops)))
 	if p.MTU != nil {
 		// nfdc's "auto" is the largest number. In Settings it is 0, which here is refused.
 		if s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32)); s.MTU == math.MaxInt32 {

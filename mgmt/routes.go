@@ -48,7 +48,7 @@ func (s *Server) checkRoute(r *request, origin uint64) *control.Response {
 	if err := CheckRoutePrefix(*r.Name); err != nil {
 		return failure(control.StatusForbidden, "%v", err)
 	}
-	if id := r.face(); id == table.InternalFace || s.router.Faces.Get(id) == nil {
+	if id := r.face(); id < table.ContentStoreFace || s.router.Faces.Get(id) == nil {
 		return failure(control.StatusNoFace, "there is no face %d to route to", id)
 	}
 	if !mayRoute(r.from, *r.Name) {

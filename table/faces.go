@@ -10,9 +10,13 @@ import (
 // FaceID names a face. IDs are never reused.
 type FaceID uint64
 
-// Reserved face IDs, as in NFD.
+// Reserved face IDs. All but 2 and 3 are NFD's.
 const (
-	InternalFace     FaceID = 1
+	InternalFace FaceID = 1
+	// DetourFace leads to the peers of a cooperation domain, and AgentFace to
+	// the part of the router that talks to them.
+	DetourFace       FaceID = 2
+	AgentFace        FaceID = 3
 	ContentStoreFace FaceID = 254
 	NullFace         FaceID = 255
 	firstFreeFace    FaceID = 256

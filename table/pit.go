@@ -88,15 +88,25 @@ func (p *PIT) Packet(r *InRecord) (token, interest []byte) {
 func (p *PIT) Expired(e *Entry, now time.Duration) bool { return p.timers.Deadline(e.id) <= now }
 
 // Find returns an Interest's entry, or nil. The hash is that of its name.
-func (p *PIT) Find(hash uint64, interest *ndn.Interest) *Entry {
+func (p *PIT) Find(hash uint64, interest *ndn.Interest, direct bool) *Entry {
 	for id := range p.index.Candidates(hash) {
 		e := p.entries.At(id)
-		if e.CanBePrefix == interest.CanBePrefix() && e.MustBeFresh == interest.MustBeFresh() &&
+		if e.CanBePrefix == interest.CanBePrefix() && e.MustBeFresh == interest.MustBeFresh() && e.Direct == direct &&
 			p.Name(e).Equal(interest.Name()) {
 			return e
 		}
 	}
 	return nil
+}
+
+// AppendNamed appends the entries that have a name.
+func (p *PIT) AppendNamed(entries []*Entry, name ndn.Name, hash uint64) []*Entry {
+	for id := range p.index.Candidates(hash) {
+		if e := p.entries.At(id); p.Name(e).Equal(name) {
+			entries = append(entries, e)
+		}
+	}
+	return entries
 }
 
 // AppendMatches appends the entries that data satisfies, among those named by
@@ -112,12 +122,7 @@ func (p *PIT) AppendMatches(matches []*Entry, data *ndn.Data, length int, hash u
 		return matches
 	}
 	p.fullName = data.AppendFullName(p.fullName[:0])
-	for id := range p.index.Candidates(p.key.Hash(p.fullName)) {
-		if e := p.entries.At(id); p.Name(e).Equal(p.fullName) {
-			matches = append(matches, e)
-		}
-	}
-	return matches
+	return p.AppendNamed(matches, p.fullName, p.key.Hash(p.fullName))
 }
 
 func (p *PIT) digestCount(dataHash uint64) *uint32 {
@@ -136,6 +141,15 @@ type Arrival struct {
 	Urgent bool
 }
 
+// replaces returns the record that an arrival takes the place of, or nil. The
+// detour face stands for many peers, and so may have many records.
+func (a *Arrival) replaces(e *Entry) *InRecord {
+	if a.Face == DetourFace {
+		return nil
+	}
+	return e.InRecord(a.Face)
+}
+
 // Insert records an arrival in its entry e, or in a new one if e is nil. It
 // returns the entry, or nil, having changed nothing, if the PIT is full.
 func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
@@ -147,7 +161,7 @@ func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
 	if e == nil {
 		e = p.newEntry(a)
 	}
-	r := e.InRecord(a.Face)
+	r := a.replaces(e)
 	if r != nil {
 		p.releaseRecord(r)
 	} else {
@@ -187,7 +201,7 @@ func (p *PIT) secure(e *Entry, a *Arrival, size int) bool {
 			return false
 		}
 		need += len(a.Interest.Name())
-	} else if old := e.InRecord(a.Face); old != nil {
+	} else if old := a.replaces(e); old != nil {
 		need = size - old.packet.Size()
 	}
 	return p.storage.Secure(int64(need), moreBytes)
@@ -207,6 +221,7 @@ func (p *PIT) newEntry(a *Arrival) *Entry {
 	*e = Entry{
 		In: e.In[:0], Out: e.Out[:0], Hash: a.Hash, name: ref, id: id,
 		CanBePrefix: a.Interest.CanBePrefix(), MustBeFresh: a.Interest.MustBeFresh(), HasDigest: digest != nil,
+		Direct: a.Hints.Has(ulcheader.FieldDirect),
 	}
 	p.index.Add(a.Hash, id)
 	return e
@@ -231,9 +246,9 @@ func (p *PIT) releaseRecord(r *InRecord) {
 
 // RemoveInRecord removes a downstream's record, if there is one.
 func (p *PIT) RemoveInRecord(e *Entry, face FaceID) {
-	if r := e.InRecord(face); r != nil {
-		p.releaseRecord(r)
-		e.In = slices.DeleteFunc(e.In, func(r InRecord) bool { return r.Face == face })
+	if i := slices.IndexFunc(e.In, func(r InRecord) bool { return r.Face == face }); i >= 0 {
+		p.releaseRecord(&e.In[i])
+		e.In = slices.Delete(e.In, i, i+1)
 	}
 }
 

@@ -27,6 +27,9 @@ type Entry struct {
 	id   slab.ID // 0 while the slot is free
 
 	CanBePrefix, MustBeFresh bool
+	// Direct Interests have been redirected once. They have entries of their
+	// own, as one may cross the router that is waiting for it.
+	Direct bool
 	// HasDigest is true if the name ends in an implicit digest.
 	HasDigest bool
 	// WantsNewHops is the strategy's wish to hear of FIB changes.

@@ -57,7 +57,7 @@ func (m *pitMachine) Insert(t *rapid.T) {
 	}
 	key := keyOf(spec.Name, spec.CanBePrefix, spec.MustBeFresh)
 	fits := m.model[key] != nil || len(m.model) < testLimit
-	testkit.Equal(t, "inserted", m.pit.Insert(m.now, m.pit.Find(a.Hash, a.Interest), &a) != nil, fits)
+	testkit.Equal(t, "inserted", m.pit.Insert(m.now, m.pit.Find(a.Hash, a.Interest, false), &a) != nil, fits)
 	if !fits {
 		return
 	}
@@ -101,7 +101,7 @@ func (m *pitMachine) Check(t *rapid.T) {
 	testkit.Equal(t, "Len", m.pit.Len(), len(m.model))
 	for key, want := range m.model {
 		testkit.Equal(t, key+" is overdue", want.expiry()+wheel.Tick < m.now, false)
-		e := m.pit.Find(testKey.Hash(want.interest.Name()), want.interest)
+		e := m.pit.Find(testKey.Hash(want.interest.Name()), want.interest, false)
 		testkit.Equal(t, "in-records", len(e.In), len(want.packets))
 		for face, packet := range want.packets {
 			testkit.Equal(t, "packet", fmt.Sprint(m.pit.Packet(e.InRecord(face))), packet)
@@ -131,7 +131,7 @@ func TestEqualHashesDoNotMakeEqualNames(t *testing.T) {
 	p := NewPIT(testKey, NewPITLimits(10, 1<<20, 1))
 	insertNamed(p, "/a", 5)
 	data := testkit.Data(testkit.Answer("/b"))
-	testkit.Equal(t, "found", p.Find(5, testkit.Interest(testkit.Ask("/b").Encode())), nil)
+	testkit.Equal(t, "found", p.Find(5, testkit.Interest(testkit.Ask("/b").Encode()), false), nil)
 	testkit.Equal(t, "matches", len(p.AppendMatches(nil, data, len(data.Name()), 5)), 0)
 }
 

@@ -1,65 +1,99 @@
 // Package ulcheader is the wire format of the caching hints that routers put in
-// NDNLPv2 header field 940. docs/caching.md specifies it.
+// NDNLPv2 header field 940. docs/hints.md specifies it.
 package ulcheader
 
 import (
 	"errors"
 	"math"
-	"strconv"
+	"math/bits"
 
 	"forwarderd/internal/tlv"
 )
 
-const (
-	version = 1
-	typeULC = 1
-	typeTSB = 2
-)
+const version = 1
 
-// Cost is a link cost, or a sum of them, in thousandths.
-type Cost uint32
-
-// Hints come from other routers, so reading and adding clamp them.
-const (
-	CostUnit Cost = 1000
-	MaxCost       = 1_000_000 * CostUnit
-	MaxHops       = math.MaxUint8
-)
-
-// CostOf converts a cost as operators write it, clamped to 0..MaxCost.
-func CostOf(units float64) Cost {
-	if !(units > 0) {
-		return 0
-	}
-	return Cost(min(math.Round(units*float64(CostUnit)), float64(MaxCost)))
-}
-
-// Units returns the cost as operators write it.
-func (c Cost) Units() float64 { return float64(c) / float64(CostUnit) }
-
-func (c Cost) String() string { return strconv.FormatFloat(c.Units(), 'f', -1, 64) }
-
-// Plus adds two costs, stopping at MaxCost.
-func (c Cost) Plus(other Cost) Cost { return Cost(min(uint64(c)+uint64(other), uint64(MaxCost))) }
-
-// Fields is a set of hints.
+// Fields is a set of hints. Bit n is the hint of TLV type n+1.
 type Fields uint16
 
 // The hints.
 const (
 	FieldULC Fields = 1 << iota
 	FieldTSB
+	FieldOriginCost
+	FieldOriginHops
+	FieldBid
+	FieldRouter
+	FieldCaches
+	FieldPassed
+	FieldRoom
+	FieldRequests
+	// FieldDirect has no value. It marks an Interest that has been redirected
+	// once, and is now to follow the FIB.
+	FieldDirect
+	fieldCount = iota
 )
 
 // Hints is the content of one hint field.
 type Hints struct {
 	// ULC, the upstream link cost, sums the links that Data has crossed since
-	// the node that served it.
-	ULC Cost
-	// TSB, the time since birth, counts the hops of those links.
-	TSB uint8
+	// the node that served it. OriginCost sums them since its producer.
+	ULC, OriginCost Cost
+	// Bid is the best claim so far to cache an Interest's Data.
+	Bid float32
+	// Router made that bid, or counted that Interest. On Data it is the router
+	// that is to cache it.
+	Router uint32
+	// Room is the packets that the caches behind an Interest can hold, or on
+	// Data, that its sender's can.
+	Room uint32
+	// Requests is how often the sender has lately been asked for the name.
+	Requests float32
+	// TSB, the time since birth, and OriginHops count the hops of the links in
+	// ULC and OriginCost.
+	TSB, OriginHops Hops
+	// Caches counts the caches that a packet has been at. Passed leaves out the
+	// one that served it.
+	Caches, Passed Hops
 	// Present says which hints are on the wire.
 	Present Fields
+}
+
+// Has reports whether a hint is present.
+func (h *Hints) Has(field Fields) bool { return h.Present&field != 0 }
+
+func (h *Hints) set(field Fields, n uint64) {
+	cost, hops, word := Cost(min(n, uint64(MaxCost))), Hops(min(n, MaxHops)), uint32(min(n, math.MaxUint32))
+	// Past this bit pattern lie the infinities, NaNs and negative numbers.
+	float := math.Float32frombits(min(word, math.Float32bits(1e12)))
+	switch h.Present |= field; field {
+	case FieldULC:
+		h.ULC = cost
+	case FieldTSB:
+		h.TSB = hops
+	case FieldOriginCost:
+		h.OriginCost = cost
+	case FieldOriginHops:
+		h.OriginHops = hops
+	case FieldBid:
+		h.Bid = float
+	case FieldRouter:
+		h.Router = word
+	case FieldCaches:
+		h.Caches = hops
+	case FieldPassed:
+		h.Passed = hops
+	case FieldRoom:
+		h.Room = word
+	case FieldRequests:
+		h.Requests = float
+	}
+}
+
+func (h *Hints) numbers() [fieldCount]uint32 {
+	return [...]uint32{
+		uint32(h.ULC), uint32(h.TSB), uint32(h.OriginCost), uint32(h.OriginHops), math.Float32bits(h.Bid), h.Router,
+		uint32(h.Caches), uint32(h.Passed), h.Room, math.Float32bits(h.Requests), 0,
+	}
 }
 
 var errEmpty = errors.New("hint field has no version")
@@ -71,56 +105,42 @@ func Parse(value []byte) (Hints, error) {
 		return Hints{}, errEmpty
 	}
 	var h Hints
-	if value[0] != version {
-		return h, nil
-	}
-	err := tlv.Each(value[1:], func(typ uint32, value []byte) error {
-		n, err := tlv.Uint(value)
-		switch typ {
-		case typeULC:
-			h.ULC, h.Present = Cost(min(n, uint64(MaxCost))), h.Present|FieldULC
-		case typeTSB:
-			h.TSB, h.Present = uint8(min(n, MaxHops)), h.Present|FieldTSB
-		default:
-			return nil
+	for rest := value[1:]; len(rest) > 0 && value[0] == version; {
+		typ, number, after, err := tlv.Next(rest)
+		if rest = after; err == nil && typ <= fieldCount {
+			var n uint64
+			n, err = tlv.Uint(number)
+			h.set(1<<(typ-1), n)
 		}
-		return err
-	})
-	if err != nil {
-		return Hints{}, err
+		if err != nil {
+			return Hints{}, err
+		}
 	}
 	return h, nil
 }
 
 // Append appends the value of a hint field, or nothing if no hint is present.
-func (h Hints) Append(b []byte) []byte {
+func (h *Hints) Append(b []byte) []byte {
 	if h.Present == 0 {
 		return b
 	}
 	b = append(b, version)
-	if h.Present&FieldULC != 0 {
-		b = tlv.AppendUint(b, typeULC, uint64(h.ULC))
-	}
-	if h.Present&FieldTSB != 0 {
-		b = tlv.AppendUint(b, typeTSB, uint64(h.TSB))
+	numbers := h.numbers()
+	for left := h.Present & (1<<fieldCount - 1); left != 0; left &= left - 1 {
+		bit := bits.TrailingZeros16(uint16(left))
+		b = tlv.AppendUint(b, uint32(bit+1), uint64(numbers[bit]))
 	}
 	return b
 }
 
-// Link is what crossing one link adds to the hints.
-type Link struct {
-	Cost Cost
-	Hops uint8
-	// CostBeyond estimates the ULC at the far end when Data comes without one.
-	CostBeyond Cost
-}
-
-// Across returns the hints as they stand after Data has crossed a link.
-func (h Hints) Across(link Link) Hints {
-	if h.Present&FieldULC == 0 {
+// Cross makes the hints what they are after Data has crossed a link.
+func (h *Hints) Cross(link Link) {
+	if !h.Has(FieldULC) {
 		h.ULC = link.CostBeyond
 	}
-	h.ULC = h.ULC.Plus(link.Cost)
-	h.TSB = uint8(min(int(h.TSB)+int(link.Hops), MaxHops))
-	return h
+	if !h.Has(FieldOriginCost) {
+		h.OriginCost = link.CostBeyond
+	}
+	h.ULC, h.OriginCost = h.ULC.Plus(link.Cost), h.OriginCost.Plus(link.Cost)
+	h.TSB, h.OriginHops = h.TSB.Plus(link.Hops), h.OriginHops.Plus(link.Hops)
 }

@@ -7,15 +7,37 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Definition is a scheme that operators can choose.
 type Definition struct {
 	Name, Summary string
 	Params        []Param
+	Evicts        Eviction
 	// New makes one shard's instance.
 	New func(Setup) Scheme
+	// Coordinate, unless nil, makes the part that talks to other routers, if the
+	// router is in a domain. Its Setup has no Router and no Revalue.
+	Coordinate func(Setup, Host) Coordinator
+	// NeedsDomain refuses the scheme to a router that is in none.
+	NeedsDomain bool
 }
+
+// Eviction says what leaves a full store.
+type Eviction uint8
+
+// Ways to evict.
+const (
+	// ByPolicy leaves it to the prefix's eviction policy.
+	ByPolicy Eviction = iota
+	// ByValue evicts the lowest Value per byte, or of equals the oldest. That
+	// may be the newcomer.
+	ByValue
+	// ByKnapsack is ByValue, but also refuses a newcomer that is worth less than
+	// all that would leave for it.
+	ByKnapsack
+)
 
 // Param is a number that tunes a scheme.
 type Param struct {
@@ -29,10 +51,29 @@ type Param struct {
 // Values holds a valid value for each of a scheme's parameters.
 type Values map[string]float64
 
+// Seconds returns a parameter that is a time.
+func (v Values) Seconds(name string) time.Duration {
+	return time.Duration(v[name] * float64(time.Second))
+}
+
+// Router is what a scheme may know of the router that it runs on.
+type Router interface {
+	// ID tells this router from others in hints. It is never 0.
+	ID() uint32
+	// Packets is the most that the whole store may hold: 0 if there is no cache.
+	Packets() int
+	// Domain is nil if the router is in none.
+	Domain() Domain
+}
+
 // Setup is what an instance is made from.
 type Setup struct {
-	Params Values
-	Rand   *rand.Rand
+	Params  Values
+	Rand    *rand.Rand
+	Router  Router
+	Metrics *Metrics
+	// Revalue has every cached packet valued again, a few at a time.
+	Revalue func()
 }
 
 // ParamError is a parameter that is unknown or has a bad value.

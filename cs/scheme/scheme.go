@@ -16,7 +16,7 @@ import (
 )
 
 // Scheme hears of the events under its prefix, and answers by changing the
-// event's writable fields. It must not keep an event, or the name in it.
+// event's writable fields. It must not keep an event, or any slice in it.
 //
 // Every scheme embeds Base, so that new events do not break existing schemes.
 type Scheme interface {
@@ -27,10 +27,14 @@ type Scheme interface {
 	// OnSend is called before Data, cached or not, goes to another router.
 	OnSend(*Send)
 	// OnEvict is called when a packet is evicted to make room.
-	OnEvict(*Evict)
+	OnEvict(*Packet)
 	// OnTimer is called soon after the scheme is chosen, and then at the time
 	// that it returned, which may be table.Never.
 	OnTimer(now time.Duration) (next time.Duration)
+	// Value says what keeping a packet is worth, if the Definition evicts by
+	// value. It is asked when the packet arrives, after each hit, and now and
+	// then as other Data arrives. A packet worth less than 0 takes only free space.
+	Value(*Packet) float64
 
 	embedsBase()
 }
@@ -48,10 +52,13 @@ func (Base) OnData(*Data) {}
 func (Base) OnSend(*Send) {}
 
 // OnEvict does nothing.
-func (Base) OnEvict(*Evict) {}
+func (Base) OnEvict(*Packet) {}
 
 // OnTimer asks not to be called again.
 func (Base) OnTimer(time.Duration) time.Duration { return table.Never }
+
+// Value makes every packet worth nothing, so that the oldest leaves first.
+func (Base) Value(*Packet) float64 { return 0 }
 
 func (Base) embedsBase() {}
 
@@ -68,29 +75,38 @@ type Interest struct {
 	Subject
 	From *table.Face
 	// Hints came with the Interest.
-	Hints ulcheader.Hints
-	Hit   bool
+	Hints            ulcheader.Hints
+	MustBeFresh, Hit bool
 	// Size and Cost describe the cached packet, on a hit.
 	Size int
 	Cost ulcheader.Cost
 
 	// Ignore, if set on a hit, hides it from the eviction policy.
 	Ignore bool
+	// Renew, if set on a hit, makes the packet the newest among those of equal Value.
+	Renew bool
 	// Forward, if set on a miss, goes upstream with the Interest.
 	Forward ulcheader.Hints
+	// Redirect, if set on a miss, sends it to a peer instead.
+	Redirect Redirect
 }
 
 // Data is a packet that has arrived.
 type Data struct {
 	Subject
 	From *table.Face
-	// Hints include the link that the packet has just crossed.
-	Hints ulcheader.Hints
+	// Asked has the hints of each Interest that it answers.
+	Asked []ulcheader.Hints
 	Size  int
+	// Freshness is how long it stays fresh.
+	Freshness time.Duration
 	// Cached counts the packets in this shard's part of the partition. A scheme
 	// sizes its bookkeeping by it.
 	Cached int
 
+	// Hints include the link that the packet has just crossed. OnSend gets them
+	// as they are left.
+	Hints ulcheader.Hints
 	// Requests is how many requests the eviction policy hears of; at first,
 	// those that the packet answers. Set it to 0 to leave the packet uncached.
 	Requests int
@@ -105,15 +121,22 @@ type Send struct {
 	// Asked are the hints that came with that router's Interest.
 	Asked ulcheader.Hints
 	Hit   bool
+	// Cost is as OnData left it.
+	Cost ulcheader.Cost
 
-	// Hints are as Data.Hints had them, or zero on a hit. None is sent until
-	// the scheme marks it Present.
+	// Hints are as OnData left them, or zero on a hit. None is sent until the
+	// scheme marks it Present.
 	Hints ulcheader.Hints
 }
 
-// Evict is a packet on its way out of the store.
-type Evict struct {
+// Packet is Data that is in the store, or is a newcomer to it.
+type Packet struct {
 	Subject
-	Size int
+	Wire []byte
+	// Cost is as OnData left it.
 	Cost ulcheader.Cost
+	// Hits counts the requests that it has answered here, less the first.
+	Hits       int
+	FreshUntil time.Duration
+	Newcomer   bool
 }

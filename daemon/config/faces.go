@@ -55,7 +55,7 @@ func (f *Face) readLink(key keys) {
 	f.Link = ulcheader.Link{
 		Cost:       cost("cost", f.Link.Cost),
 		CostBeyond: cost("cost_beyond", 0),
-		Hops:       uint8(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops))),
+		Hops:       ulcheader.Hops(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops))),
 	}
 	f.Persistency = word(key("persistency"), persistencies, face.Permanent)
 	mtu := key("mtu")

@@ -54,6 +54,9 @@ func (a *Account) Secure(n, overdraft int64) bool {
 	return true
 }
 
+// Free returns how much the account could secure.
+func (a *Account) Free() int64 { return a.credit + a.free.Load() }
+
 // Spend uses n of what Secure has secured.
 func (a *Account) Spend(n int64) { a.credit -= n }
 

@@ -3,6 +3,7 @@ package routertest
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io"
 	"log/slog"
@@ -58,7 +59,7 @@ type Client struct {
 	// MetricsAddress is where Metric scrapes.
 	MetricsAddress string
 	// DialMetrics, unless nil, connects to it.
-	DialMetrics func(network, address string) (net.Conn, error)
+	DialMetrics func(ctx context.Context, network, address string) (net.Conn, error)
 	conn        *app.Conn
 }
 
@@ -197,7 +198,7 @@ func (c *Client) Address(scheme string) string {
 // as key="value". There must be at least one.
 func (c *Client) Metric(name string, labels ...string) (sum int) {
 	c.T.Helper()
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, Dial: c.DialMetrics}}
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: c.DialMetrics}}
 	response, err := client.Get("http://" + c.MetricsAddress + "/metrics")
 	testkit.Check(c.T, err)
 	defer response.Body.Close()

@@ -21,7 +21,10 @@ func Definition() scheme.Definition {
 			{Name: "alpha", Summary: "Weight of the newest cost in a name's moving average", Default: 0.5, Min: 0.001, Max: 1},
 		},
 		New: func(s scheme.Setup) scheme.Scheme {
-			return &utilCache{coin: s.Rand, averages: newAverages(s.Params["alpha"])}
+			u := &utilCache{coin: s.Rand, averages: newAverages(s.Params["alpha"])}
+			u.ignored = s.Metrics.Counter("ineffective_requests", "Requests that lost the toss.")
+			s.Metrics.Level("highest_cost", "The highest recent upstream link cost.", func() float64 { return u.dearest.value().Units() })
+			return u
 		},
 	}
 }
@@ -31,11 +34,16 @@ type utilCache struct {
 	coin     *rand.Rand
 	averages averages
 	dearest  recentMax
+	ignored  *uint64
 }
 
 func (u *utilCache) effective(w ulcheader.Cost) bool {
 	wMax := u.dearest.value()
-	return w >= wMax || u.coin.Uint32N(uint32(wMax)) < uint32(w)
+	if w >= wMax || u.coin.Uint32N(uint32(wMax)) < uint32(w) {
+		return true
+	}
+	*u.ignored++
+	return false
 }
 
 func (u *utilCache) OnInterest(i *scheme.Interest) {

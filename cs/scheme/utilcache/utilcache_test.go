@@ -12,7 +12,7 @@ import (
 )
 
 func newScheme(alpha float64) *utilCache {
-	return Definition().New(scheme.Setup{Params: scheme.Values{"alpha": alpha}, Rand: rand.New(rand.NewPCG(1, 1))}).(*utilCache)
+	return Definition().New(scheme.Setup{Params: scheme.Values{"alpha": alpha}, Rand: rand.New(rand.NewPCG(1, 1)), Metrics: &scheme.Metrics{}}).(*utilCache)
 }
 
 func (u *utilCache) arrive(now time.Duration, key uint64, ulc ulcheader.Cost) *scheme.Data {

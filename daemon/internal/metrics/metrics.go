@@ -5,6 +5,7 @@ package metrics
 import (
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -12,9 +13,11 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"forwarderd/cs"
+	"forwarderd/cs/scheme"
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/version"
+	"forwarderd/ulcheader"
 )
 
 const scrapeTimeout = 5 * time.Second
@@ -52,6 +55,9 @@ var (
 
 	hits            = counter("cs_hits", "Interests answered from the Content Store.", "prefix", "scheme")
 	misses          = counter("cs_misses", "Interests that the Content Store did not answer.", "prefix", "scheme")
+	admissions      = counter("cs_admissions", "Packets that entered the Content Store.", "prefix", "scheme")
+	savedBytes      = counter("cs_saved_bytes", "Bytes of Data that hits did not fetch from upstream.", "prefix", "scheme")
+	savedCost       = counter("cs_saved_link_cost", "Upstream link cost that hits did not pay.", "prefix", "scheme")
 	cachedBytes     = gauge("cs_bytes", "Bytes of cached Data.", "prefix", "scheme")
 	cachedPackets   = gauge("cs_packets", "Cached Data packets.", "prefix", "scheme")
 	evictions       = counter("cs_evictions", "Packets evicted to make room.")
@@ -86,7 +92,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 type sink chan<- prometheus.Metric
 
-func emit[N int | int64 | uint64](out sink, f family, value N, labels ...string) {
+func emit[N int | int64 | uint64 | float64](out sink, f family, value N, labels ...string) {
 	out <- prometheus.MustNewConstMetric(f.Desc, f.kind, float64(value), labels...)
 }
 
@@ -131,9 +137,19 @@ func collectStore(out sink, store *cs.Stats, limit cs.Usage) {
 		prefix := p.Prefix.String()
 		emit(out, cachedBytes, p.Used.Bytes, prefix, p.Scheme)
 		emit(out, cachedPackets, p.Used.Packets, prefix, p.Scheme)
-		for scheme, lookups := range p.Lookups {
-			emit(out, hits, lookups.Hits, prefix, scheme)
-			emit(out, misses, lookups.Misses, prefix, scheme)
+		for name, o := range p.Outcomes {
+			emit(out, hits, o.Hits, prefix, name)
+			emit(out, misses, o.Misses, prefix, name)
+			emit(out, admissions, o.Admitted, prefix, name)
+			emit(out, savedBytes, o.HitBytes, prefix, name)
+			emit(out, savedCost, float64(o.SavedCost)/float64(ulcheader.CostUnit), prefix, name)
+		}
+		for _, m := range p.Metrics {
+			newFamily := gauge
+			if m.Kind == scheme.Counter {
+				newFamily = counter
+			}
+			emit(out, newFamily(strings.ReplaceAll("scheme_"+p.Scheme+"_"+m.Name, "-", "_"), m.Help, "prefix"), m.Value, prefix)
 		}
 	}
 }

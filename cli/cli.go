@@ -1,0 +1,23 @@
+// Package cli is the forwarderd program: the router, and the commands to operate
+// it. A program that adds a caching scheme registers it and then calls Main.
+package cli
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"forwarderd/internal/cliutil"
+)
+
+// Main runs the command line.
+func Main() { cliutil.Run(Command(), os.Args[1:]) }
+
+// Command returns the root of the commands.
+func Command() *cobra.Command {
+	root := cliutil.Group("forwarderd", "A Named Data Networking router with a choice of caching scheme per prefix",
+		runCommand(), configCommand(), statusCommand(), faceCommand(), routeCommand(), strategyCommand(), cacheCommand(),
+		serveCommand(), getCommand(), pingCommand(), pingServerCommand())
+	root.PersistentFlags().String("socket", "", "the router's socket `path` or transport URI (default: $NDN_CLIENT_TRANSPORT, else the usual sockets)")
+	return root
+}

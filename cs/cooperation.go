@@ -1,0 +1,50 @@
+package cs
+
+import (
+	"forwarderd/cs/scheme"
+	"forwarderd/ndn"
+)
+
+// Chosen returns the partition of exactly this prefix, if it has this scheme.
+func (s *Store) Chosen(prefix ndn.Name, schemeName string) *Partition {
+	if p, ok := s.byPrefix.Get(prefix); ok && p.choice.Scheme.Name == schemeName {
+		return p
+	}
+	return nil
+}
+
+// Walk visits a partition's packets among the next few entries after a cursor,
+// which starts at 0. It returns the next cursor, or 0 at the end.
+func (s *Store) Walk(p *Partition, cursor ID, visit func(*scheme.Packet)) ID {
+	for end := min(cursor+4*stepSize, s.entries.Last()); cursor < end; {
+		if cursor++; s.entries.At(cursor).partition == p.id {
+			visit(s.describe(cursor))
+		}
+	}
+	if cursor == s.entries.Last() {
+		return 0
+	}
+	return cursor
+}
+
+// AddHoldings adds this shard's part of a partition to the router's.
+func (s *Store) AddHoldings(p *Partition, sum *scheme.Holdings) {
+	// A partition that holds nothing leaves its share to the others.
+	shares := p.choice.Share
+	for _, other := range s.partitions {
+		if other != nil && other != p && other.Len() > 0 {
+			shares += other.choice.Share
+		}
+	}
+	if limit := s.room.capacity.Limit(); (routerView{s}).Packets() > 0 {
+		part := p.choice.Share / shares
+		sum.Packets, sum.Bytes = int64(part*float64(limit.Packets)), int64(part*float64(limit.Bytes))
+	}
+	if s.room.packets.Free() > 0 {
+		sum.Free = max(sum.Free, s.room.bytes.Free())
+	}
+	if p.ranking != nil && p.Len() > 0 {
+		sum.Lowest = max(sum.Lowest, p.ranking.heap[0].density)
+	}
+	sum.Changes += p.changes
+}

@@ -1,0 +1,73 @@
+// Package neighbors keeps a router informed of what the caches near it hold.
+package neighbors
+
+import (
+	"math/bits"
+
+	"forwarderd/cs/scheme"
+)
+
+// Neighbor is a peer, and how full it last said that it was.
+type Neighbor struct {
+	*scheme.Peer
+	Free   int64
+	Lowest float32
+}
+
+// Index is an immutable snapshot of the neighbours' caches. A nil one is empty.
+type Index struct {
+	// Neighbors lists those whose caches are known, the nearest first.
+	Neighbors []Neighbor
+	// An open-addressed table, in which 0 is a vacancy.
+	hashes  []uint32
+	holders []uint8
+}
+
+func (x *Index) place(hash uint32) uint32 {
+	mask := uint32(len(x.hashes) - 1)
+	at := hash & mask
+	for x.hashes[at] != 0 && x.hashes[at] != hash {
+		at = (at + 1) & mask
+	}
+	return at
+}
+
+func (x *Index) fill(lists [][]uint32) {
+	total := 0
+	for _, list := range lists {
+		total += len(list)
+	}
+	size := 2 << bits.Len(uint(total*3/4))
+	x.hashes, x.holders = make([]uint32, size), make([]uint8, size)
+	for holder, list := range lists {
+		for _, hash := range list {
+			if at := x.place(hash); x.hashes[at] == 0 {
+				x.hashes[at], x.holders[at] = hash, uint8(holder)
+			}
+		}
+	}
+}
+
+// Holder returns the nearest neighbour that holds a name, or nil.
+func (x *Index) Holder(subject *scheme.Subject) *scheme.Peer {
+	if x == nil || len(x.Neighbors) == 0 {
+		return nil
+	}
+	if at := x.place(scheme.SharedHash(subject.Name)); x.hashes[at] != 0 {
+		return x.Neighbors[x.holders[at]].Peer
+	}
+	return nil
+}
+
+// Local is the part of a scheme's instance that an Exchange works with.
+type Local struct {
+	Index *Index
+	// Traffic is the bytes of Data that the instance has seen. The instance
+	// raises it, and control traffic is kept in proportion to it.
+	Traffic uint64
+}
+
+// Neighborhood lets an Exchange find the Local in a scheme that embeds one.
+func (l *Local) Neighborhood() *Local { return l }
+
+func localOf(s scheme.Scheme) *Local { return s.(interface{ Neighborhood() *Local }).Neighborhood() }

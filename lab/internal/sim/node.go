@@ -1,0 +1,261 @@
+package sim
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"forwarderd/cs"
+	"forwarderd/fw"
+	"forwarderd/internal/agent"
+	"forwarderd/internal/domain"
+	"forwarderd/internal/tlv"
+	"forwarderd/lab/internal/network"
+	"forwarderd/lab/internal/topology"
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+// port is the far end of one of a node's faces.
+type port struct {
+	*network.Face
+	peer *node
+	// arrival is the face on which the peer receives.
+	arrival *table.Face
+	cost    float64
+	hops    uint64
+}
+
+// node is a router, a host, or a host with a router of its own.
+type node struct {
+	*network.Node
+	sim   *simulation
+	index int
+	faces []table.Face
+	// inside joins a host to its own router: the router receives on it, and the
+	// host on hostFace. Likewise agentFace and agentInbox.
+	inside table.Face
+
+	shard  *fw.Shard // nil for a stub, and while it is switched off
+	agent  *agent.Agent
+	wakeAt time.Duration
+	// checkedAt is when the shard was last advanced.
+	checkedAt time.Duration
+	hits      uint64
+}
+
+var (
+	hostFace, agentInbox table.Face
+	agentFace            = table.Face{ID: table.AgentFace, Local: true}
+	domainKey            = []byte("the key of every simulated domain")
+)
+
+const firstFace = 256
+
+func (n *node) init(s *simulation, index int) {
+	n.Node, n.sim, n.index, n.faces = &s.Nodes[index], s, index, make([]table.Face, len(s.Nodes[index].Faces))
+}
+
+func (n *node) hasRouter() bool { return !n.Stub && n.Role != topology.IPHop }
+
+// boot starts the node's router with empty tables.
+func (n *node) boot() error {
+	s := n.sim
+	for i := range n.Faces {
+		f := &n.Faces[i]
+		peer := &s.nodes[f.To]
+		n.faces[i] = table.Face{ID: table.FaceID(firstFace + i), Link: f.Link, Transport: &port{f, peer, &peer.faces[f.Back], f.Link.Cost.Units(), uint64(len(f.Path))}}
+	}
+	if !n.hasRouter() {
+		return nil
+	}
+	caching, err := cs.Resolve([]cs.Setting{n.Caching})
+	if err != nil {
+		return err
+	}
+	random := rand.New(rand.NewPCG(s.random.Uint64(), uint64(n.index)))
+	options := fw.Options{Shards: 1, Key: table.HashKey(random.Uint64()), Capacity: n.Capacity}
+	if n.InDomain {
+		options.Domain = domain.New(domain.Config{Name: n.Name, Key: domainKey, Peers: n.Peers}, random.Uint64())
+		n.agent = agent.New(options.Domain, n, random, slog.New(slog.DiscardHandler))
+		n.agent.Configure(caching)
+	}
+	router := fw.NewRouter(options)
+	n.connect(router)
+	n.shard = fw.NewShard(router, 0, fw.Choices{Strategies: fw.DefaultStrategies(), Caching: caching}, random, n)
+	// Routers' timers are out of step, as real ones are.
+	n.wakeAt, n.checkedAt = table.Never, -1
+	n.wakeBy(s.now + time.Duration(random.Int64N(int64(time.Second))))
+	return nil
+}
+
+func (n *node) connect(router *fw.Router) {
+	router.Faces.Put(&agentFace)
+	for i := range n.faces {
+		n.faces[i].ID = router.Faces.NewID()
+		router.Faces.Put(&n.faces[i])
+	}
+	n.inside = table.Face{ID: router.Faces.NewID(), Local: true}
+	router.Faces.Put(&n.inside)
+	for _, route := range n.Routes {
+		router.FIB.Set(route.Prefix, []table.NextHop{{Face: n.faces[route.Face].ID}})
+	}
+	for number, producer := range n.sim.Producers {
+		if producer == n.index {
+			router.FIB.Set(n.sim.prefixes[number], []table.NextHop{{Face: n.inside.ID}})
+		}
+	}
+}
+
+func (n *node) switchOff() {
+	n.shard, n.agent, n.wakeAt = nil, nil, table.Never
+	n.wakeBy(n.sim.now + downtime)
+}
+
+func (n *node) wakeBy(deadline time.Duration) {
+	if s := n.sim; deadline < n.wakeAt {
+		n.wakeAt = max(deadline, s.now)
+		s.timers.push(s.newEvent(n.wakeAt, n, nil))
+	}
+}
+
+func (n *node) wake() {
+	now := n.sim.now
+	if now != n.wakeAt {
+		return // an earlier timer has replaced this one
+	}
+	if n.shard == nil {
+		_ = n.boot() // its settings have passed once
+		return
+	}
+	n.wakeAt, n.checkedAt = table.Never, now
+	if n.shard.Advance(now); n.agent != nil {
+		n.agent.Advance(now)
+	}
+	n.setTimer()
+}
+
+func (n *node) setTimer() {
+	if n.wakeBy(n.shard.NextDeadline()); n.agent != nil {
+		n.wakeBy(n.agent.NextDeadline())
+	}
+}
+
+func (n *node) arrive(face *table.Face, wire []byte) {
+	s := n.sim
+	if s.frame.Parse(wire) != nil {
+		panic("a router has sent a malformed frame")
+	}
+	if n.Stub || face == &hostFace {
+		s.hostReceive(n, &s.frame)
+		return
+	}
+	if n.shard == nil {
+		return
+	}
+	if n.checkedAt != s.now {
+		n.checkedAt = s.now
+		cause := s.cause
+		s.cause = 0
+		n.shard.Advance(s.now)
+		s.cause = cause
+	}
+	if face == &agentInbox {
+		n.agent.Receive(s.now, s.frame.Fragment, s.frame.Nack)
+		n.setTimer()
+		return
+	}
+	if s.message.Parse(&s.frame) != nil {
+		panic("a router has sent a malformed packet")
+	}
+	if s.cause == 0 {
+		s.cause = s.requestOf(&s.frame)
+	}
+	before := n.shard.Hits()
+	if n.shard.Receive(face, &s.message); n.shard.Hits() != before {
+		s.noteHit(n, isEnvelope(s.frame.Fragment))
+	}
+	// Only a domain's timers can be due before a request's lifetime is over.
+	if n.agent != nil || n.wakeAt > s.now+lifetime {
+		n.setTimer()
+	}
+}
+
+func (n *node) stats() *fw.Stats {
+	stats := &fw.Stats{}
+	n.shard.AddTo(stats)
+	return stats
+}
+
+// Send implements fw.Output.
+func (n *node) Send(to *table.Face, frame *ndn.Frame) {
+	switch p, isLink := to.Transport.(*port); {
+	case isLink:
+		n.transmit(p, frame)
+	case to == &agentFace:
+		n.sim.deliver(0, n, &agentInbox, frame)
+	default:
+		n.sim.deliver(0, n, &hostFace, frame)
+	}
+}
+
+// Pass implements fw.Output. There is no other shard.
+func (*node) Pass(int, *fw.Message) bool { return false }
+
+// Report implements fw.Output. Routes are fixed.
+func (*node) Report(fw.RouteNews) {}
+
+// Emit implements agent.Router.
+func (n *node) Emit(packet []byte) { n.sim.deliver(0, n, &agentFace, &ndn.Frame{Fragment: packet}) }
+
+// EachShard implements agent.Router.
+func (n *node) EachShard(visit func(*fw.Shard)) { visit(n.shard) }
+
+// fromHost sends a host's packet to the network.
+func (n *node) fromHost(packet []byte) {
+	if frame := (ndn.Frame{Fragment: packet}); n.Stub {
+		n.transmit(n.faces[0].Transport.(*port), &frame)
+	} else {
+		n.sim.deliver(0, n, &n.inside, &frame)
+	}
+}
+
+func (n *node) transmit(p *port, frame *ndn.Frame) {
+	s := n.sim
+	if s.measuring {
+		s.account(p, frame)
+	}
+	if p.Loss == 0 || s.random.Float64() >= p.Loss {
+		s.deliver(p.Delay, p.peer, p.arrival, frame)
+	}
+}
+
+// nameOf returns the name of a packet that is known to be valid.
+func nameOf(packet []byte) ndn.Name {
+	_, fields, _, _ := tlv.Next(packet)
+	_, name, _, _ := tlv.Next(fields)
+	return name
+}
+
+func isEnvelope(packet []byte) bool {
+	_, channel := domain.Split(nameOf(packet))
+	return channel != ""
+}
+
+// account takes all of a frame for control but a consumer's Interest or a producer's Data.
+func (s *simulation) account(p *port, frame *ndn.Frame) {
+	useful := frame.Fragment
+	if isEnvelope(useful) {
+		var reply ndn.Data
+		if useful = nil; reply.Parse(frame.Fragment) == nil {
+			useful = domain.Carried(&reply)
+		}
+	}
+	if len(useful) > 0 && useful[0] == ndn.TypeData {
+		s.dataBytes += uint64(len(useful)) * p.hops
+		s.linkCost += p.cost
+	}
+	if len(frame.Hints) > 0 || len(useful) != len(frame.Fragment) {
+		s.controlBytes += uint64(frame.Size()-len(useful)) * p.hops
+	}
+}

@@ -1,0 +1,146 @@
+package lab
+
+import (
+	"cmp"
+	"encoding/csv"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"forwarderd/internal/cliutil"
+	"forwarderd/lab/internal/experiment"
+)
+
+type result = experiment.Result
+
+// figure is a column of results.
+type figure struct {
+	key, heading string
+	digits       int
+	of           func(*experiment.Figures) float64
+}
+
+var (
+	hitRatio = figure{"hit_ratio", "Hit ratio", 4, func(f *experiment.Figures) float64 { return f.HitRatio }}
+	latency  = figure{"latency_ms", "Latency ms", 2, func(f *experiment.Figures) float64 { return f.LatencyMs }}
+	linkCost = figure{"link_cost", "Link cost", 2, func(f *experiment.Figures) float64 { return f.LinkCost }}
+	figures  = []figure{
+		hitRatio, latency, linkCost,
+		{"control_bytes", "Control bytes", 1, func(f *experiment.Figures) float64 { return f.ControlBytes }},
+		{"aggregated_ratio", "Aggregated", 4, func(f *experiment.Figures) float64 { return f.AggregatedRatio }},
+		{"unanswered", "Unanswered", 0, func(f *experiment.Figures) float64 { return f.Unanswered }},
+		// Only the CSV has the rest.
+		{"redirected_hit_ratio", "", 4, func(f *experiment.Figures) float64 { return f.RedirectedHitRatio }},
+		{"data_bytes", "", 1, func(f *experiment.Figures) float64 { return f.DataBytes }},
+	}
+)
+
+// cell returns a result's figure, with its confidence interval if it has one.
+func (f *figure) cell(r *result) string {
+	text := strconv.FormatFloat(f.of(&r.Figures), 'f', f.digits, 64)
+	if r.CI95 != nil {
+		text += " ±" + strconv.FormatFloat(f.of(r.CI95), 'f', f.digits, 64)
+	}
+	return text
+}
+
+// setting is a column of settings.
+type setting struct {
+	name string
+	of   func(*settings) string
+}
+
+// settingColumns returns a column for each flag, and each parameter that is given.
+func settingColumns(results []result) (columns []setting) {
+	for _, flag := range sweepFlags {
+		columns = append(columns, setting{flag.name, flag.text})
+	}
+	columns[0].of = func(s *settings) string { return filepath.Base(s.Topology) }
+	columns = append(columns, setting{"size", func(s *settings) string {
+		return strings.TrimPrefix(fmt.Sprint(s.MinSize, "-", s.MaxSize), fmt.Sprint(s.MaxSize, "-"))
+	}})
+	params := map[string]string{}
+	for i := range results {
+		maps.Copy(params, results[i].Params)
+	}
+	for _, key := range slices.Sorted(maps.Keys(params)) {
+		columns = append(columns, setting{key, func(s *settings) string { return s.Params[key] }})
+	}
+	return columns
+}
+
+// varies reports whether a setting differs between results.
+func (c *setting) varies(results []result) bool {
+	return slices.ContainsFunc(results, func(r result) bool { return c.of(&r.Settings) != c.of(&results[0].Settings) })
+}
+
+// tableOf returns a heading and a row for each result, with the settings that vary.
+func tableOf(results []result) [][]string {
+	rows := make([][]string, 1+len(results))
+	add := func(heading string, cell func(*result) string) {
+		rows[0] = append(rows[0], heading)
+		for i := range results {
+			rows[1+i] = append(rows[1+i], cell(&results[i]))
+		}
+	}
+	for _, c := range settingColumns(results) {
+		if c.name == "scheme" || c.varies(results) {
+			add(c.name, func(r *result) string { return cmp.Or(c.of(&r.Settings), "-") })
+		}
+	}
+	for _, f := range figures {
+		if f.heading != "" {
+			add(f.heading, f.cell)
+		}
+	}
+	return rows
+}
+
+// printTable prints a value as JSON if that is wanted, and otherwise its table.
+func printTable(cmd *cobra.Command, value any, rows [][]string) error {
+	var lines []string
+	for _, row := range rows {
+		lines = append(lines, strings.Join(row, "\t"))
+	}
+	lines[0] = strings.ToUpper(lines[0])
+	return cliutil.Report(cmd, value, lines...)
+}
+
+// asText keeps a spreadsheet from taking a cell for a formula.
+func asText(cell string) string {
+	if cell != "" && strings.ContainsAny(cell[:1], "=+-@\t\r") {
+		return "'" + cell
+	}
+	return cell
+}
+
+func printCSV(cmd *cobra.Command, results []result) error {
+	columns, rows := settingColumns(results), make([][]string, 1+len(results))
+	for _, c := range columns {
+		rows[0] = append(rows[0], strings.ReplaceAll(c.name, "-", "_"))
+	}
+	rows[0] = append(rows[0], "seeds")
+	for _, f := range figures {
+		rows[0] = append(rows[0], f.key, f.key+"_ci95")
+	}
+	for i := range results {
+		r, row := &results[i], &rows[1+i]
+		for _, c := range columns {
+			*row = append(*row, asText(c.of(&r.Settings)))
+		}
+		*row = append(*row, strconv.Itoa(r.Seeds))
+		for _, f := range figures {
+			interval := ""
+			if r.CI95 != nil {
+				interval = strconv.FormatFloat(f.of(r.CI95), 'f', -1, 64)
+			}
+			*row = append(*row, strconv.FormatFloat(f.of(&r.Figures), 'f', -1, 64), interval)
+		}
+	}
+	return csv.NewWriter(cmd.OutOrStdout()).WriteAll(rows)
+}
