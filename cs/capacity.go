@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"math"
 	"sync/atomic"
 
 	"forwarderd/internal/quota"
@@ -16,7 +17,10 @@ type Capacity struct {
 // holding is a shard's usage as the other shards last saw it.
 type holding struct {
 	bytes, packets atomic.Int64
-	_              [48]byte // a cache line each
+	// cheapest is a partition's tag and its lowest value per byte, or 0 if the
+	// partition that would evict has no values.
+	cheapest atomic.Uint64
+	_        [40]byte // a cache line each
 }
 
 // MaxPackets is the highest limit in packets.
@@ -129,4 +133,24 @@ func (r *room) lender(size int, m measure) int {
 		}
 	}
 	return lender
+}
+
+func (r *room) showCheapest(tag uint32, density float32) {
+	packed := uint64(tag)<<32 | uint64(math.Float32bits(density))
+	if h := &r.capacity.holdings[r.shard]; h.cheapest.Load() != packed {
+		h.cheapest.Store(packed)
+	}
+}
+
+// cheapestElsewhere returns the other shard whose victim in a partition is worth
+// the least, or NoLender if none would evict from that partition.
+func (r *room) cheapestElsewhere(tag uint32) (shard int, density float32) {
+	shard = NoLender
+	for i := range r.capacity.holdings {
+		packed := r.capacity.holdings[i].cheapest.Load()
+		if d := math.Float32frombits(uint32(packed)); i != r.shard && uint32(packed>>32) == tag && (shard == NoLender || d < density) {
+			shard, density = i, d
+		}
+	}
+	return shard, density
 }

@@ -15,7 +15,16 @@ func (s *Store) makeRoom(p *Partition, newcomer evict.Item, mayBorrow bool) (mad
 		return false, NoLender
 	}
 	victims := s.furthestOverShare(lacking, p, newcomer.Size)
-	if victims == p && !p.policy.Displaces(newcomer) {
+	displaces := victims != p || p.policy.Displaces(newcomer)
+	if mayBorrow && p.ranking != nil && (victims == p || victims == nil) {
+		// Values say better than sizes which shard should make the room.
+		if shard, cheapest := s.room.cheapestElsewhere(p.tag); shard != NoLender {
+			if mayBorrow = false; p.ranking.wouldRatherEvict(cheapest) {
+				return false, shard
+			}
+		}
+	}
+	if !displaces {
 		return false, NoLender
 	}
 	if mayBorrow {
@@ -31,6 +40,18 @@ func (s *Store) makeRoom(p *Partition, newcomer evict.Item, mayBorrow bool) (mad
 		victims = s.furthestOverShare(lacking, p, newcomer.Size)
 	}
 	return fits, NoLender
+}
+
+// settle shows the other shards what this one holds.
+func (s *Store) settle() {
+	if s.room.settle(); len(s.room.capacity.holdings) == 1 {
+		return
+	}
+	if p := s.furthestOverShare(inBytes, nil, 0); p != nil && p.ranking != nil {
+		s.room.showCheapest(p.tag, p.ranking.heap[0].density)
+	} else {
+		s.room.showCheapest(0, 0)
+	}
 }
 
 // furthestOverShare returns the partition to evict from, or nil if all are
@@ -66,7 +87,7 @@ func (s *Store) Lend(size int) bool {
 	if made {
 		s.room.transfer(size, -1)
 	}
-	s.room.settle()
+	s.settle()
 	return made
 }
 

@@ -21,8 +21,9 @@ const anyTime = time.Duration(-1)
 // and the tree holds them under their full names. No other packet's digest is
 // computed unless an Interest asks for it.
 type index struct {
-	store   *Store
-	exact   hashindex.Index
+	store *Store
+	exact hashindex.Index
+	// ordered is nil until it is needed, or the store is too large to sort at once.
 	ordered *critbit.Tree
 	// twins counts twins by the hash of their name, to spare most misses the tree.
 	twins [1024]uint32
@@ -30,7 +31,19 @@ type index struct {
 	fullName, sought []byte // scratch
 }
 
-func (x *index) init(s *Store) { x.store, x.ordered = s, critbit.New(x) }
+const maxUnordered = 2048
+
+func (x *index) tree() *critbit.Tree {
+	if x.ordered == nil {
+		x.ordered = critbit.New(x)
+		for id := ID(1); id <= x.store.entries.Last(); id++ {
+			if e := x.store.entries.At(id); e.partition != 0 {
+				x.ordered.Insert(id, x.store.nameOf(e))
+			}
+		}
+	}
+	return x.ordered
+}
 
 func (x *index) twinCount(hash uint64) *uint32 { return &x.twins[hash%uint64(len(x.twins))] }
 
@@ -58,7 +71,7 @@ func (x *index) Key(id ID) []byte {
 func (x *index) Expiry(id ID) time.Duration { return x.store.entries.At(id).freshUntil }
 
 func (x *index) firstUnder(prefix ndn.Name, freshAt time.Duration) ID {
-	return x.ordered.First(prefix, freshAt)
+	return x.tree().First(prefix, freshAt)
 }
 
 // find returns the first entry with this name and, unless it is nil, this digest.
@@ -94,9 +107,13 @@ func (x *index) findSingle(name ndn.Name, hash uint64) ID {
 func (x *index) add(id ID, isTwin bool) {
 	e := x.store.entries.At(id)
 	name := x.store.nameOf(e)
+	if isTwin || id > maxUnordered {
+		x.tree() // without this entry, which is in no partition yet
+	}
 	if !isTwin {
-		x.exact.Add(e.hash, id)
-		x.ordered.Insert(id, name)
+		if x.exact.Add(e.hash, id); x.ordered != nil {
+			x.ordered.Insert(id, name)
+		}
 		return
 	}
 	if single := x.findSingle(name, e.hash); single != 0 {
@@ -114,10 +131,16 @@ func (x *index) addTwin(id ID) {
 	x.ordered.Insert(id, x.sought)
 }
 
-func (x *index) refreshed(id ID) { x.ordered.Extended(id) }
+func (x *index) refreshed(id ID) {
+	if x.ordered != nil {
+		x.ordered.Extended(id)
+	}
+}
 
 func (x *index) remove(id ID) {
-	x.ordered.Remove(id)
+	if x.ordered != nil {
+		x.ordered.Remove(id)
+	}
 	if e := x.store.entries.At(id); e.hasTwins {
 		*x.twinCount(e.hash)--
 	} else {

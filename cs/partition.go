@@ -33,6 +33,7 @@ type Partition struct {
 	Scheme scheme.Scheme
 
 	id      partitionID
+	tag     uint32 // the same in every shard, and never 0
 	choice  Choice
 	policy  evict.Policy
 	ranking *ranking // the policy, if the scheme evicts by value
@@ -99,7 +100,7 @@ func (s *Store) Configure(choices []Choice) {
 
 // newPartition makes a partition, carrying on from a predecessor if there is one.
 func (s *Store) newPartition(choice Choice, predecessor *Partition) *Partition {
-	p := &Partition{byScheme: map[string]*Outcomes{}}
+	p := &Partition{tag: scheme.SharedHash(choice.Prefix), byScheme: map[string]*Outcomes{}}
 	if predecessor != nil {
 		*p = *predecessor
 	}

@@ -37,7 +37,7 @@ func TestChangingChoicesKeepsTheData(t *testing.T) {
 	} {
 		s.Configure(resolve(t, step.settings...))
 		testkit.Equal(t, "a hit before the packets have moved", s.get(testkit.Ask("/a/1100")) != nil, true)
-		s.settle()
+		s.finishWork()
 		testkit.Equal(t, "holdings", s.holdings(), step.holdings)
 	}
 	live := 0

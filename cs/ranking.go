@@ -74,6 +74,13 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 	return r.partition.choice.Scheme.Evicts != scheme.ByKnapsack || r.outweighsVictims(density*float32(newcomer.Size), newcomer.Size)
 }
 
+// wouldRatherEvict reports whether another shard's victim is worth no more than
+// the newcomer, and far less than this one's. Loans are slow, so near values do
+// not justify one.
+func (r *ranking) wouldRatherEvict(density float32) bool {
+	return (len(r.heap) == 0 || density < r.heap[0].density/2) && max(density, 0) <= r.densityOf(&r.store.newcomer)
+}
+
 // outweighsVictims reports whether a value is at least that of all the packets
 // that would have to leave.
 func (r *ranking) outweighsVictims(value float32, size int) bool {

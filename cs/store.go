@@ -67,7 +67,7 @@ func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Ran
 	s := &Store{key: key, domain: domain, random: random, room: capacity.roomFor(shard), partitions: []*Partition{nil}}
 	s.routerID = max(uint32(key.Hash(nil)), 1)
 	s.packets = arena.New(func(owner ID, _, to arena.Ref) { s.entries.At(owner).wire = to })
-	s.index.init(s)
+	s.index.store = s
 	s.Configure(choices)
 	return s
 }
@@ -246,7 +246,7 @@ func (s *Store) Advance(now time.Duration) {
 	s.sortSome()
 	s.shrinkSome()
 	s.packets.Compact()
-	s.room.settle()
+	s.settle()
 }
 
 // NextDeadline returns when Advance should be called next.

@@ -63,7 +63,7 @@ func (s *testStore) get(spec ndn.InterestSpec) []byte {
 	return wire
 }
 
-func (s *testStore) settle() {
+func (s *testStore) finishWork() {
 	for s.NextDeadline() <= s.now {
 		s.Advance(s.now)
 	}
@@ -202,9 +202,9 @@ func TestLoweringTheCapacityEvicts(t *testing.T) {
 	s := newTestStore(t, Usage{1 << 20, 2000})
 	s.fill("/a", 2000)
 	s.capacity.SetLimit(Usage{1 << 20, 10})
-	s.settle()
+	s.finishWork()
 	testkit.Equal(t, "holdings", s.holdings(), "/=10 ")
 	s.capacity.SetLimit(Usage{1000, 10})
-	s.settle()
+	s.finishWork()
 	testkit.Equal(t, "holdings", s.holdings(), "/=5 ")
 }

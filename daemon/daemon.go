@@ -14,6 +14,8 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/fw"
+	"forwarderd/internal/agent"
+	"forwarderd/internal/domain"
 	"forwarderd/internal/trust"
 	"forwarderd/internal/version"
 	"forwarderd/mgmt"
@@ -25,6 +27,9 @@ type Daemon struct {
 	log    *slog.Logger
 	router *fw.Router
 	faces  *face.System
+	// These two are nil for a router that is in no domain.
+	domain *domain.Domain
+	agent  *agent.Runner
 
 	socket, metricsAddress string
 
@@ -40,20 +45,21 @@ func ShardCount(c *config.Config) int {
 // Start starts a router. ctx bounds only the start; Close ends the router.
 // Once the Unix socket accepts connections, everything else is in place.
 func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Daemon, error) {
-	choices, err := mgmt.NewChoices(c.Strategies, c.Caching)
+	choices, err := mgmt.NewChoices(c.Strategies, c.Caching, c.DomainKeyFile != "")
 	if err != nil {
 		return nil, err
 	}
 	group, groupErr := c.Management.GroupID()
 	trusted, trustedErr := trust.LoadAll(c.Management.TrustedKeys)
 	announcers, announcersErr := trust.LoadAll(c.Management.AnnouncementKeys)
-	if err := errors.Join(groupErr, trustedErr, announcersErr); err != nil {
+	peers, domainErr := openDomain(c)
+	if err := errors.Join(groupErr, trustedErr, announcersErr, domainErr); err != nil {
 		return nil, err
 	}
 	router := fw.NewRouter(fw.Options{
 		Shards: ShardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
 		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
-		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0,
+		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0, Domain: peers,
 	})
 	faces, err := face.NewSystem(router, choices.Resolved(), face.Options{
 		MaxFaces: c.Limits.Faces, IdleTimeout: c.IdleTimeout, ManagementGroup: group, Log: log,
@@ -62,14 +68,21 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Daemon, er
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	d := &Daemon{log: log, router: router, faces: faces, stop: stop}
+	d := &Daemon{log: log, router: router, faces: faces, domain: peers, stop: stop}
+	var runAgent func(context.Context)
+	if peers != nil {
+		runAgent = d.newAgent(choices.Resolved().Caching)
+	}
 	server := mgmt.NewServer(router, faces, mgmt.Options{
-		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Log: log,
+		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: peers, Agent: d.agent, Log: log,
 		TrustedKeys: trusted, AnnouncementKeys: announcers, Readvertise: c.Management.Readvertise, RoutesPerFace: c.Limits.RoutesPerFace,
 	})
 	if err := d.open(ctx, running, c, server); err != nil {
 		d.Close()
 		return nil, err
+	}
+	if runAgent != nil {
+		d.services.Go(func() { runAgent(running) })
 	}
 	log.Info("running", "name", c.Name, "shards", router.Shards(), "channels", faces.Channels(), "metrics", d.metricsAddress)
 	return d, nil

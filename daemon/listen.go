@@ -89,7 +89,7 @@ func (d *Daemon) serveMetrics(running context.Context, address string) error {
 	}
 	d.metricsAddress = listener.Addr().String()
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics.Handler(d.router, d.faces))
+	mux.Handle("GET /metrics", metrics.Handler(metrics.Sources{Router: d.router, Faces: d.faces, Domain: d.domain, Agent: d.agent}))
 	server := &http.Server{
 		Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 5 * time.Minute,
 		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),

@@ -82,7 +82,7 @@ func (s *System) sampleQueues(markers map[*face]*congestion.Marker) {
 			delete(markers, f)
 			f.markNext.Store(false)
 			f.suspected.Store(false)
-		} else if marker.Observe(s.clock(), link.marking.Interval) {
+		} else if marker.Observe(s.Now(), link.marking.Interval) {
 			f.markNext.Store(true)
 		}
 	}

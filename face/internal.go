@@ -37,11 +37,13 @@ func (l *loop) Report(news fw.RouteNews) {
 }
 
 // Emit sends a packet, which the System keeps, from the internal face.
-func (s *System) Emit(packet []byte) {
+func (s *System) Emit(packet []byte) { s.emitFrom(s.internal, packet) }
+
+func (s *System) emitFrom(f *face, packet []byte) {
 	l := s.loops[0]
 	l.post(func() {
 		l.frame = ndn.Frame{Fragment: packet}
-		if from := s.internal.current.Load(); from != nil && l.message.Parse(&l.frame) == nil {
+		if from := f.current.Load(); from != nil && l.message.Parse(&l.frame) == nil {
 			l.receive(from, 0, len(packet))
 		}
 	})
@@ -50,18 +52,20 @@ func (s *System) Emit(packet []byte) {
 func (s *System) addReservedFaces() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	add := func(id table.FaceID, uri string, t transport) *face {
-		f := &face{id: id, transport: t, info: Info{
-			Settings:  Settings{Persistency: Permanent, LocalFields: id == table.InternalFace},
-			RemoteURI: uri, LocalURI: uri, Local: true,
-		}}
-		_ = s.addLocked(f) // reserved faces are outside the limits
-		return f
-	}
-	s.internal = add(table.InternalFace, "internal://", internalTransport{system: s})
-	add(table.ContentStoreFace, "contentstore://", nullTransport{})
-	add(table.NullFace, "null://", nullTransport{})
+	s.internal = s.addReservedLocked(table.InternalFace, "internal://", internalTransport{system: s})
+	s.addReservedLocked(table.ContentStoreFace, "contentstore://", nullTransport{})
+	s.addReservedLocked(table.NullFace, "null://", nullTransport{})
+}
+
+func (s *System) addReservedLocked(id table.FaceID, uri string, t transport) *face {
+	f := &face{id: id, transport: t, info: Info{
+		Settings:  Settings{Persistency: Permanent, LocalFields: id == table.InternalFace},
+		RemoteURI: uri, LocalURI: uri, Local: true,
+	}}
+	s.reserved++
+	_ = s.addLocked(f) // it is outside the limits
 	s.events = nil
+	return f
 }
 
 // nullTransport discards what it is given.

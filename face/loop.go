@@ -57,7 +57,7 @@ func newLoop(s *System, index int) (*loop, error) {
 func (l *loop) run() {
 	for running := true; running; {
 		events := l.await()
-		l.now = l.system.clock()
+		l.now = l.system.Now()
 		l.shard.Advance(l.now)
 		l.drainRings()
 		l.resumeStreams()
@@ -79,7 +79,7 @@ func (l *loop) await() []unix.EpollEvent {
 	if events := l.poller.poll(); len(events) > 0 || len(l.stalled) > 0 {
 		return events
 	}
-	timeout := min(l.shard.NextDeadline(), l.nextRepair) - l.system.clock()
+	timeout := min(l.shard.NextDeadline(), l.nextRepair) - l.system.Now()
 	if timeout <= 0 {
 		return nil
 	}

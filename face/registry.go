@@ -19,13 +19,10 @@ var (
 	ErrUnsupported = errors.New("not supported")
 )
 
-// reservedFaces are the internal, Content Store and null faces.
-const reservedFaces = 3
-
 func (f *face) isStranger() bool { return f.idles && f.info.Persistency == OnDemand }
 
 func (s *System) roomForLocked(stranger bool) bool {
-	return len(s.faces)-reservedFaces < s.options.MaxFaces && (!stranger || s.strangers < s.options.MaxFaces/2)
+	return len(s.faces)-s.reserved < s.options.MaxFaces && (!stranger || s.strangers < s.options.MaxFaces/2)
 }
 
 // addLocked gives a face, whose transport and info are set, its ID and its
@@ -44,7 +41,7 @@ func (s *System) addLocked(f *face) error {
 		f.id = s.router.Faces.NewID()
 	}
 	f.info.ID, f.counters = f.id, make([]paddedCounters, len(s.loops))
-	f.heardAt.Store(int64(s.clock()))
+	f.heardAt.Store(int64(s.Now()))
 	f.sequence.Store(uint64(time.Now().UnixNano())) // a restarted router must not repeat itself
 	s.faces[f.id] = f
 	s.indexLocked(f, +1)
@@ -124,7 +121,7 @@ func (s *System) infoLocked(f *face) Info {
 	info := f.info
 	info.MTU = f.mtu()
 	if f.isStranger() {
-		info.ExpiresIn = max(s.silenceLeft(f, s.clock()), time.Millisecond)
+		info.ExpiresIn = max(s.silenceLeft(f, s.Now()), time.Millisecond)
 	}
 	return info
 }
@@ -174,7 +171,7 @@ func (s *System) expireIdleFaces() {
 		case <-s.closing.Done():
 			return
 		case <-ticker.C:
-			s.expireIdle(s.clock())
+			s.expireIdle(s.Now())
 		}
 	}
 }

@@ -60,6 +60,7 @@ type System struct {
 	faces     map[table.FaceID]*face
 	byName    map[string]*face
 	byRemote  map[string]*face // the faces that Connect would duplicate
+	reserved  int              // faces that are part of the router
 	strangers int              // on-demand datagram faces
 	owned     int              // faces given to a loop so far
 	events    []Event
@@ -103,8 +104,8 @@ func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error
 	return s, nil
 }
 
-// clock is monotonic, so that setting the date expires nothing.
-func (s *System) clock() time.Duration { return time.Since(s.origin) }
+// Now is the shards' clock. It is monotonic, so that setting the date expires nothing.
+func (s *System) Now() time.Duration { return time.Since(s.origin) }
 
 // Close closes every channel and face, and waits for the loops to end.
 func (s *System) Close() {

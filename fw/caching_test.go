@@ -40,8 +40,8 @@ func TestUtilCacheHints(t *testing.T) {
 		testkit.Equal(r.t, "with no hint", relay(down, up, "/u/2", nil), ulc(60))
 		testkit.Equal(r.t, "with an unreadable hint", relay(down, up, "/u/3", []byte{1, 1}), ulc(60))
 		testkit.Equal(r.t, "from an application", relay(down, producer, "/u/local/1", new(ulc(99)).Append(nil)), ulc(0))
-		testkit.Equal(r.t, "to an application", relay(c, up, "/u/4", ulc(5).Append(nil)), ulcheader.Hints{})
-		testkit.Equal(r.t, "under lce", relay(down, up, "/other", ulc(5).Append(nil)), ulcheader.Hints{})
+		testkit.Equal(r.t, "to an application", relay(c, up, "/u/4", new(ulc(5)).Append(nil)), ulcheader.Hints{})
+		testkit.Equal(r.t, "under lce", relay(down, up, "/other", new(ulc(5)).Append(nil)), ulcheader.Hints{})
 	})
 }
 
@@ -111,7 +111,7 @@ func (s recorder) OnSend(e *scheme.Send) {
 	e.Hints.Present = ulcheader.FieldULC | ulcheader.FieldTSB
 }
 
-func (s recorder) OnEvict(e *scheme.Packet) { s.note("Evict", e.Name, e.Size) }
+func (s recorder) OnEvict(e *scheme.Packet) { s.note("Evict", e.Name, len(e.Wire)) }
 
 func (s recorder) OnTimer(now time.Duration) time.Duration {
 	s.note("Timer", now)
@@ -128,7 +128,9 @@ func TestASchemeHearsOfEveryEvent(t *testing.T) {
 	r.configure()
 	up, down, data := r.remote("/"), r.remote(), testkit.Sized("/a/1", 100)
 	up.Link.Hops = 3
-	tsb := func(n uint8) []byte { return ulcheader.Hints{TSB: n, Present: ulcheader.FieldTSB}.Append(nil) }
+	tsb := func(n uint8) []byte {
+		return (&ulcheader.Hints{TSB: ulcheader.Hops(n), Present: ulcheader.FieldTSB}).Append(nil)
+	}
 
 	down.sendFrame(ndn.Frame{Fragment: ask("/a/1").Encode(), Hints: tsb(7)})
 	testkit.Equal(t, "hint on the Interest", hintsOf(up.wantInterestFrame()).TSB, 8)
@@ -151,4 +153,29 @@ func TestASchemeHearsOfEveryEvent(t *testing.T) {
  Evict /a/1 100
  Timer 1h0m1s
 ]`)
+}
+
+func TestValuesAreComparedAcrossShards(t *testing.T) {
+	everyRig(t, Options{Capacity: cs.Usage{Bytes: 1 << 20, Packets: 6}}, func(r *rig) {
+		r.cacheWith(cs.Setting{Scheme: "lr"})
+		down, up := r.remote(), r.remote("/")
+		request := func(uri string) (hit bool) {
+			hits := r.stats().Lookups.Hits
+			if down.express(ask(uri)); r.stats().Lookups.Hits > hits {
+				down.next("Data")
+				return true
+			}
+			up.wantInterest()
+			up.send(testkit.Answer(uri))
+			down.next("Data")
+			return false
+		}
+		for round := range 20 {
+			request(fmt.Sprint("/once/", round))
+			request(fmt.Sprint("/also/", round))
+			for i := 0; i < 6 && round >= 5; i++ {
+				testkit.Equal(r.t, "a popular name is held at last", request(fmt.Sprint("/p/", i)) || round < 15, true)
+			}
+		}
+	})
 }

@@ -161,7 +161,7 @@ func FuzzReceive(f *testing.F) {
 	interest := hinted("/a", "/a")
 	interest.CanBePrefix = true
 	f.Add(slices.Concat(interest.Encode(), answer("/a/1"), byDigest(answer("/a/1")).Encode()))
-	f.Add(slices.Concat(interest.Encode(), (&ndn.Frame{Fragment: interest.Encode(), Nack: ndn.NackNoRoute, Hints: ulc(1).Append(nil)}).Append(nil)))
+	f.Add(slices.Concat(interest.Encode(), (&ndn.Frame{Fragment: interest.Encode(), Nack: ndn.NackNoRoute, Hints: new(ulc(1)).Append(nil)}).Append(nil)))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		r := newRig(t, Options{Shards: 2, Capacity: cs.Usage{Bytes: 500, Packets: 2}, PITEntries: 4, DefaultHopLimit: 9, Regions: []ndn.Name{name("/a/r")}})
 		r.cacheWith(cs.Setting{Scheme: "utilcache", Evict: "lfu"})

@@ -168,9 +168,11 @@ func (n *node) write(name, content string) string {
 }
 
 // start runs forwarderd. The configuration continues its [listen] table.
-func (n *node) start(configuration string) *node {
+func (n *node) start(configuration string) *node { return n.startAs("/router", configuration) }
+
+func (n *node) startAs(name, configuration string) *node {
 	n.t.Helper()
-	path := n.write("router.toml", fmt.Sprintf("shards = 2\n[listen]\nunix = %q\nmetrics = '127.0.0.1:0'\n%s", n.Socket, configuration))
+	path := n.write("router.toml", fmt.Sprintf("name = %q\nshards = 2\n[listen]\nunix = %q\nmetrics = '127.0.0.1:0'\n%s", name, n.Socket, configuration))
 	n.daemon = n.spawn(forwarderd, "run", "--config", path)
 	n.MetricsAddress = n.daemon.await(`msg=running .* metrics=(\S+)\n`)
 	return n

@@ -22,25 +22,26 @@ type Choices struct {
 	strategies []fw.StrategyChoice
 	caching    []cs.Setting
 	resolved   fw.Choices
+	inDomain   bool
 }
 
 // NewChoices checks choices, each list for distinct prefixes, and adds the
 // defaults that they do not override. A bad caching setting gives a *cs.SettingError.
-func NewChoices(strategies []fw.StrategyChoice, caching []cs.Setting) (*Choices, error) {
+func NewChoices(strategies []fw.StrategyChoice, caching []cs.Setting, inDomain bool) (*Choices, error) {
 	strategies = slices.Clone(strategies)
 	for _, fallback := range fw.DefaultStrategies() {
 		if !slices.ContainsFunc(strategies, func(c fw.StrategyChoice) bool { return c.Prefix.Equal(fallback.Prefix) }) {
 			strategies = append(strategies, fallback)
 		}
 	}
-	return resolve(strategies, caching)
+	return resolve(strategies, caching, inDomain)
 }
 
-func resolve(strategies []fw.StrategyChoice, caching []cs.Setting) (*Choices, error) {
+func resolve(strategies []fw.StrategyChoice, caching []cs.Setting, inDomain bool) (*Choices, error) {
 	if len(strategies) > maxStrategyChoices {
 		return nil, fmt.Errorf("more than %d prefixes choose a strategy", maxStrategyChoices)
 	}
-	c := &Choices{caching: caching}
+	c := &Choices{caching: caching, inDomain: inDomain}
 	c.strategies = slices.SortedFunc(slices.Values(strategies), func(a, b fw.StrategyChoice) int { return a.Prefix.Compare(b.Prefix) })
 	settings := slices.Clone(caching)
 	for _, choice := range c.strategies {
@@ -61,6 +62,12 @@ func resolve(strategies []fw.StrategyChoice, caching []cs.Setting) (*Choices, er
 	var err error
 	if c.resolved.Caching, err = cs.Resolve(settings); err != nil {
 		return nil, err
+	}
+	for _, choice := range c.resolved.Caching {
+		if choice.Scheme.NeedsDomain && !inDomain {
+			return nil, &cs.SettingError{Prefix: choice.Prefix, Field: cs.FieldScheme, Err: fmt.Errorf(
+				"%s needs the key that its routers share: set key_file under [domain] in the configuration", choice.Scheme.Name)}
+		}
 	}
 	return c, nil
 }

@@ -23,6 +23,8 @@ var datasets = map[string]lister{
 	control.RIB.Path:        (*Server).listRIB,
 	control.Strategies.Path: (*Server).listStrategies,
 	control.Caches.Path:     (*Server).listCaching,
+	control.Neighbors.Path:  (*Server).listNeighbors,
+	control.Partitions.Path: (*Server).listPartitions,
 	control.Store.Path:      (*Server).describeStore,
 }
 

@@ -13,7 +13,9 @@ import (
 	"forwarderd/cs"
 	"forwarderd/face"
 	"forwarderd/fw"
+	"forwarderd/internal/agent"
 	"forwarderd/internal/control"
+	"forwarderd/internal/domain"
 	"forwarderd/internal/trust"
 	"forwarderd/mgmt/internal/rib"
 	"forwarderd/ndn"
@@ -36,6 +38,9 @@ type Options struct {
 	Version string
 	// Choices are those that the System's shards were made with.
 	Choices *Choices
+	// Domain and Agent are nil for a router that is in no domain.
+	Domain *domain.Domain
+	Agent  *agent.Runner
 	// TrustedKeys may sign the commands of other hosts.
 	TrustedKeys trust.Keys
 	// AnnouncementKeys, unless empty, must sign prefix announcements.

@@ -12,13 +12,16 @@ import (
 
 // choose puts new choices into force, and answers with body if they are valid.
 func (s *Server) choose(ctx context.Context, strategies []fw.StrategyChoice, caching []cs.Setting, body control.Parameters) *control.Response {
-	choices, err := resolve(strategies, caching)
+	choices, err := resolve(strategies, caching, s.choices.inDomain)
 	if err != nil {
 		return failure(control.StatusConflict, "%v", err)
 	}
 	s.choices = choices
 	if err := s.faces.EachShard(ctx, func(shard *fw.Shard) { shard.Configure(choices.resolved) }); err != nil {
 		return failure(control.StatusInternal, "%v", err)
+	}
+	if s.options.Agent != nil {
+		s.options.Agent.Configure(choices.resolved.Caching)
 	}
 	return success(body)
 }

@@ -53,7 +53,7 @@ func (m *pitMachine) Insert(t *rapid.T) {
 	}
 	a := Arrival{
 		Interest: testkit.Interest(spec.Encode()), Hash: testKey.Hash(spec.Name),
-		Face: FaceID(rapid.IntRange(1, 3).Draw(t, "face")), Token: rapid.SliceOfN(rapid.Byte(), 0, 32).Draw(t, "token"),
+		Face: FaceID(rapid.IntRange(256, 258).Draw(t, "face")), Token: rapid.SliceOfN(rapid.Byte(), 0, 32).Draw(t, "token"),
 	}
 	key := keyOf(spec.Name, spec.CanBePrefix, spec.MustBeFresh)
 	fits := m.model[key] != nil || len(m.model) < testLimit

@@ -44,6 +44,8 @@ type PrefixMap[V any] struct {
 	lengths atomic.Uint64
 	longest atomic.Int64
 	count   atomic.Int64
+	// root is the node of "/", which most lookups end at.
+	root atomic.Pointer[prefixNode[V]]
 
 	perLength [64]int // the writer's
 }
@@ -78,18 +80,29 @@ func (m *PrefixMap[V]) Longest(name ndn.Name) (value V, ok bool) {
 
 // Match is Longest, and also returns that prefix as a view of name.
 func (m *PrefixMap[V]) Match(name ndn.Name) (value V, prefix ndn.Name, ok bool) {
+	root := m.root.Load()
+	if root != nil && m.count.Load() == 1 {
+		return root.value, name[:0], true
+	}
 	var ends [MaxPrefixComponents + 1]uint16 // ends[0] is the root
 	depth, longest := 0, min(int(m.longest.Load()), len(name))
 	for rest := name; depth < MaxPrefixComponents && int(ends[depth]) < longest; depth++ {
-		_, rest = rest.Cut()
+		if len(rest) >= 2 && rest[0] < 253 && rest[1] < 253 {
+			rest = rest[2+int(rest[1]):]
+		} else {
+			_, rest = rest.Cut()
+		}
 		ends[depth+1] = uint16(len(name) - len(rest))
 	}
-	for lengths := m.lengths.Load(); depth >= 0; depth-- {
+	for lengths := m.lengths.Load(); depth > 0; depth-- {
 		if end := ends[depth]; lengths>>(end%64)&1 != 0 {
 			if value, ok = m.Get(name[:end]); ok {
 				return value, name[:end], true
 			}
 		}
+	}
+	if root != nil {
+		return root.value, name[:0], true
 	}
 	return value, nil, false
 }
@@ -104,6 +117,9 @@ func (m *PrefixMap[V]) Set(prefix ndn.Name, value V) {
 	bucket := m.buckets.Load().of(hash)
 	others, replaced := bucket.Load().without(prefix)
 	bucket.Store(&prefixNode[V]{others, hash, prefix, value})
+	if len(prefix) == 0 {
+		m.root.Store(bucket.Load())
+	}
 	if !replaced {
 		m.account(len(prefix), +1)
 	}
@@ -114,7 +130,9 @@ func (m *PrefixMap[V]) Delete(prefix ndn.Name) {
 	bucket := m.buckets.Load().of(m.key.Hash(prefix))
 	if others, found := bucket.Load().without(prefix); found {
 		bucket.Store(others)
-		m.account(len(prefix), -1)
+		if m.account(len(prefix), -1); len(prefix) == 0 {
+			m.root.Store(nil)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -74,6 +75,21 @@ type Setup struct {
 	Metrics *Metrics
 	// Revalue has every cached packet valued again, a few at a time.
 	Revalue func()
+}
+
+var validName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,31}$`)
+
+// Check reports what is wrong with a definition.
+func (d *Definition) Check() error {
+	if !validName.MatchString(d.Name) || d.New == nil {
+		return fmt.Errorf("scheme %q needs New, and a name of up to 32 lower-case letters, digits, - and _", d.Name)
+	}
+	for _, p := range d.Params {
+		if inRange := p.Min <= p.Default && p.Default <= p.Max; !inRange || !validName.MatchString(p.Name) {
+			return fmt.Errorf("parameter %q of %s needs a name like a scheme's, and a default within its range", p.Name, d.Name)
+		}
+	}
+	return nil
 }
 
 // ParamError is a parameter that is unknown or has a bad value.

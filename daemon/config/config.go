@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"forwarderd/cs"
+	"forwarderd/cs/scheme"
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/textfile"
@@ -45,6 +46,9 @@ type Config struct {
 	IdleTimeout     time.Duration
 
 	Management Management
+	// DomainKeyFile is "" for a router that is in no cooperation domain.
+	DomainKeyFile string
+	Neighbors     []scheme.Peer
 
 	Faces      []Face
 	Routes     []Route

@@ -41,7 +41,7 @@ func (c *Config) readPrefixes(tables []value) {
 			}
 		})
 	}
-	if _, err := mgmt.NewChoices(c.Strategies, c.Caching); err != nil {
+	if _, err := mgmt.NewChoices(c.Strategies, c.Caching, c.DomainKeyFile != ""); err != nil {
 		reportChoiceError(err, byPrefix, tables[len(tables)-1])
 	}
 }

@@ -40,6 +40,7 @@ func (c *Config) read(root value) {
 		key("forwarding").table(c.readForwarding)
 		key("limits").table(c.Limits.read)
 		key("management").table(c.Management.read)
+		c.readDomain(key("domain"), key("neighbor"))
 		faceNames := c.readFaces(key("face").list())
 		c.readRoutes(key("route").list(), faceNames)
 		c.readPrefixes(key("prefix").list())

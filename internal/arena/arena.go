@@ -35,23 +35,33 @@ func sizeClasses() (classOf [(MaxSize+headerSize)/granule + 2]uint8, sizes []uin
 
 // Ref locates a block.
 type Ref struct {
-	slot uint32
-	size uint16
+	slot  position
+	size  uint16
+	class uint8
 }
+
+// position is a page's number, and then an offset in granules. Finding a block
+// by it takes no division.
+type position uint32
+
+const offsetBits = 12
 
 // Size returns the block's length.
 func (r Ref) Size() int { return int(r.size) }
 
 type class struct {
 	pages             []*page
-	holes             []uint32 // freed slots below top
-	top               uint32   // slots from here on are unused
+	holes             []position // freed slots below top
+	top               uint32     // slots from here on are unused
 	slotSize, perPage uint32
 }
 
-func (c *class) slot(i uint32) []byte {
-	start := i % c.perPage * c.slotSize
-	return c.pages[i/c.perPage][start : start+c.slotSize]
+func (c *class) positionOf(i uint32) position {
+	return position(i/c.perPage<<offsetBits | i%c.perPage*c.slotSize/granule)
+}
+
+func (c *class) slot(at position) []byte {
+	return c.pages[at>>offsetBits][at%(1<<offsetBits)*granule:]
 }
 
 func (c *class) fragmented() bool { return len(c.holes) > int(c.perPage)+8 }
@@ -73,21 +83,17 @@ func New(moved func(owner uint32, from, to Ref)) *Arena {
 	return a
 }
 
-func (a *Arena) classFor(size uint16) *class {
-	return &a.classes[classOf[(int(size)+headerSize+granule-1)/granule]]
-}
-
 // Alloc returns a block of up to MaxSize bytes for a non-zero owner.
 func (a *Arena) Alloc(owner uint32, size int) (Ref, []byte) {
-	ref := Ref{size: uint16(size)}
-	c := a.classFor(ref.size)
+	ref := Ref{size: uint16(size), class: classOf[(size+headerSize+granule-1)/granule]}
+	c := &a.classes[ref.class]
 	if n := len(c.holes) - 1; n >= 0 {
 		ref.slot, c.holes = c.holes[n], c.holes[:n]
 	} else {
 		if int(c.top) == len(c.pages)*int(c.perPage) {
 			c.pages = append(c.pages, a.newPage())
 		}
-		ref.slot = c.top
+		ref.slot = c.positionOf(c.top)
 		c.top++
 	}
 	slot := c.slot(ref.slot)
@@ -108,12 +114,12 @@ func (a *Arena) newPage() *page {
 
 // Bytes returns a view of a block, valid until Free or Compact.
 func (a *Arena) Bytes(ref Ref) []byte {
-	return a.classFor(ref.size).slot(ref.slot)[headerSize : headerSize+ref.Size()]
+	return a.classes[ref.class].slot(ref.slot)[headerSize : headerSize+ref.Size()]
 }
 
 // Free releases a block.
 func (a *Arena) Free(ref Ref) {
-	c := a.classFor(ref.size)
+	c := &a.classes[ref.class]
 	binary.LittleEndian.PutUint32(c.slot(ref.slot), 0)
 	c.holes = append(c.holes, ref.slot)
 	a.fragmented = a.fragmented || c.fragmented()
@@ -128,25 +134,26 @@ func (a *Arena) Compact() {
 	a.fragmented = false
 	for i := range a.classes {
 		if c := &a.classes[i]; c.fragmented() {
-			a.fillHoles(c)
+			a.fillHoles(c, uint8(i))
 			a.releasePages(c)
 		}
 	}
 }
 
-func (a *Arena) fillHoles(c *class) {
+func (a *Arena) fillHoles(c *class, number uint8) {
 	for _, hole := range c.holes {
-		for c.top > 0 && binary.LittleEndian.Uint32(c.slot(c.top-1)) == 0 {
+		for c.top > 0 && binary.LittleEndian.Uint32(c.slot(c.positionOf(c.top-1))) == 0 {
 			c.top--
 		}
-		if hole >= c.top {
+		if hole >= c.positionOf(c.top) {
 			continue
 		}
 		c.top--
-		last := c.slot(c.top)
+		from := c.positionOf(c.top)
+		last := c.slot(from)[:c.slotSize]
 		copy(c.slot(hole), last)
 		size := binary.LittleEndian.Uint16(last[4:])
-		a.moved(binary.LittleEndian.Uint32(last), Ref{c.top, size}, Ref{hole, size})
+		a.moved(binary.LittleEndian.Uint32(last), Ref{from, size, number}, Ref{hole, size, number})
 	}
 	c.holes = c.holes[:0]
 }

@@ -35,7 +35,7 @@ func (b *blocks) add(size int) uint32 {
 func TestEverySizeFitsItsClassWithLittleWaste(t *testing.T) {
 	a := New(nil)
 	for size := range MaxSize + 1 {
-		if slot := int(a.classFor(uint16(size)).slotSize); slot < size+headerSize || slot > size+size/6+32 {
+		if slot := int(a.classes[classOf[(size+headerSize+granule-1)/granule]].slotSize); slot < size+headerSize || slot > size+size/6+32 {
 			t.Fatalf("%d bytes get a slot of %d", size, slot)
 		}
 	}

@@ -61,7 +61,7 @@ const (
 	NoRoute
 )
 
-func (r Reach) String() string { return [...]string{"unknown", "up", "silent", "no route"}[r] }
+func (r Reach) String() string { return [...]string{"unknown", "up", "silent", "no_route"}[r] }
 
 // Member is a peer and what is known of it. Any goroutine may use it.
 type Member struct {

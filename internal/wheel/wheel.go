@@ -75,7 +75,7 @@ func (w *Wheel) Cancel(id uint32) {
 func (w *Wheel) Advance(now time.Duration, fire func(id uint32)) {
 	end := int64(now / Tick)
 	w.tick = max(w.tick, end-slotCount)
-	for ; w.tick < end && w.armed > 0; w.tick++ {
+	for ; w.armed > 0 && w.skipTo(end); w.tick++ {
 		for id := w.heads[w.tick%slotCount]; id != 0; {
 			t := w.timers[id]
 			if t.deadline <= now {
@@ -86,6 +86,18 @@ func (w *Wheel) Advance(now time.Duration, fire func(id uint32)) {
 		}
 	}
 	w.tick = max(w.tick, end)
+}
+
+// skipTo passes over empty slots, and reports whether it has stopped before end.
+func (w *Wheel) skipTo(end int64) bool {
+	for w.tick < end {
+		if ahead := w.occupied[uint64(w.tick)%slotCount/64] >> (uint64(w.tick) % 64); ahead != 0 {
+			w.tick = min(w.tick+int64(bits.TrailingZeros64(ahead)), end)
+			break
+		}
+		w.tick = min(w.tick|63+1, end)
+	}
+	return w.tick < end
 }
 
 // Next returns when Advance should be called next.

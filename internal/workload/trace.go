@@ -34,8 +34,7 @@ type Trace struct {
 // Len counts the requests.
 func (t *Trace) Len() int { return len(t.rows) }
 
-// Sized reports whether the trace gives any size.
-func (t *Trace) Sized() bool {
+func (t *Trace) sized() bool {
 	return slices.ContainsFunc(t.sizes, func(size int16) bool { return size >= 0 })
 }
 

@@ -79,6 +79,11 @@ func (s *Spec) Steady() bool {
 	return s.Trace == nil && s.Swaps == 0 && s.Lifetime == 0 && s.Scan == 0 && s.Segments == 1
 }
 
+// EqualSizes reports whether every payload has one size.
+func (s *Spec) EqualSizes() bool {
+	return s.MinSize == s.MaxSize && (s.Trace == nil || !s.Trace.sized())
+}
+
 // Popularity returns the distribution of ranks over the files.
 func (s *Spec) Popularity() *Zipf { return NewZipf(s.files(), s.Zipf, s.Plateau) }
 

@@ -16,16 +16,26 @@ import (
 	"forwarderd/cs/scheme"
 	"forwarderd/face"
 	"forwarderd/fw"
+	"forwarderd/internal/agent"
+	"forwarderd/internal/domain"
 	"forwarderd/internal/version"
 	"forwarderd/ulcheader"
 )
 
 const scrapeTimeout = 5 * time.Second
 
+// Sources are the parts of a router. Domain and Agent may be nil.
+type Sources struct {
+	Router *fw.Router
+	Faces  *face.System
+	Domain *domain.Domain
+	Agent  *agent.Runner
+}
+
 // Handler serves the metrics of a router, its process and the Go runtime.
-func Handler(router *fw.Router, faces *face.System) http.Handler {
+func Handler(sources Sources) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{router, faces}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector{sources}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
 }
 
@@ -74,10 +84,7 @@ var (
 
 var kindLabels = [...]string{fw.Interest: "interest", fw.Data: "data", fw.Nack: "nack"}
 
-type collector struct {
-	router *fw.Router
-	faces  *face.System
-}
+type collector struct{ Sources }
 
 // Describe sends nothing, as the series depend on the router's configuration.
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -97,19 +104,22 @@ func emit[N int | int64 | uint64 | float64](out sink, f family, value N, labels 
 }
 
 func (c collector) collect(ctx context.Context, out sink) error {
-	stats, err := c.faces.Stats(ctx)
+	stats, err := c.Faces.Stats(ctx)
 	if err != nil {
 		return err
 	}
-	groups, err := c.faces.Groups(ctx)
+	groups, err := c.Faces.Groups(ctx)
 	if err != nil {
 		return err
 	}
 	emit(out, buildInfo, 1, version.String())
-	emit(out, shards, c.router.Shards())
-	emit(out, fibEntries, c.router.FIB.Len())
+	emit(out, shards, c.Router.Shards())
+	emit(out, fibEntries, c.Router.FIB.Len())
 	collectEngine(out, stats)
-	collectStore(out, &stats.Store, c.router.Capacity.Limit())
+	if c.Domain != nil {
+		c.collectDomain(out, &stats.Detours)
+	}
+	collectStore(out, &stats.Store, c.Router.Capacity.Limit())
 	for label, group := range groups {
 		collectFaces(out, label, group)
 	}
@@ -144,13 +154,17 @@ func collectStore(out sink, store *cs.Stats, limit cs.Usage) {
 			emit(out, savedBytes, o.HitBytes, prefix, name)
 			emit(out, savedCost, float64(o.SavedCost)/float64(ulcheader.CostUnit), prefix, name)
 		}
-		for _, m := range p.Metrics {
-			newFamily := gauge
-			if m.Kind == scheme.Counter {
-				newFamily = counter
-			}
-			emit(out, newFamily(strings.ReplaceAll("scheme_"+p.Scheme+"_"+m.Name, "-", "_"), m.Help, "prefix"), m.Value, prefix)
+		collectScheme(out, &p)
+	}
+}
+
+func collectScheme(out sink, p *cs.PartitionStats) {
+	for _, m := range p.Metrics {
+		newFamily := gauge
+		if m.Kind == scheme.Counter {
+			newFamily = counter
 		}
+		emit(out, newFamily(strings.ReplaceAll("scheme_"+p.Scheme+"_"+m.Name, "-", "_"), m.Help, "prefix"), m.Value, p.Prefix.String())
 	}
 }
 

@@ -162,7 +162,7 @@ func (s *Settings) capacity(t *topology.Topology) cs.Usage {
 			t.Notes = append(t.Notes, fmt.Sprintf("the cache ratio leaves less than a packet for each of %d caches, so each gets one", caches))
 		}
 	}
-	if s.MinSize == s.MaxSize && (s.Trace == nil || !s.Trace.Sized()) {
+	if s.EqualSizes() {
 		return cs.Usage{Packets: int64(packets), Bytes: int64(packets) * int64(s.MaxSize+128)}
 	}
 	catalogue, sampled, bytes := workload.New(s.Spec, s.Seed, workload.Weights{1}, workload.Weights{1}), min(s.Contents, 100_000), 0

@@ -161,9 +161,19 @@ func (s *simulation) hostReceive(host *node, frame *ndn.Frame) {
 		if r := s.find(s.cause); r != nil {
 			r.fate = produced
 		}
-		s.packet = traffic.AppendData(s.packet[:0], name, content, size)
+		s.packet = s.appendData(s.packet[:0], name, content, size)
 		host.fromHost(s.packet)
 	}
+}
+
+// appendData leaves the payload out where nothing depends on it. What it leaves
+// is of one length, so that no name is worth more for being short.
+func (s *simulation) appendData(b []byte, name ndn.Name, content uint64, size int) []byte {
+	const longestName = 40
+	if s.hollow {
+		size = max(longestName-len(name), 0)
+	}
+	return traffic.AppendData(b, name, content, size)
 }
 
 func (s *simulation) satisfy(w wish) {

@@ -10,6 +10,7 @@ import (
 	"forwarderd/internal/agent"
 	"forwarderd/internal/domain"
 	"forwarderd/internal/tlv"
+	"forwarderd/internal/traffic"
 	"forwarderd/lab/internal/network"
 	"forwarderd/lab/internal/topology"
 	"forwarderd/ndn"
@@ -245,14 +246,18 @@ func isEnvelope(packet []byte) bool {
 // account takes all of a frame for control but a consumer's Interest or a producer's Data.
 func (s *simulation) account(p *port, frame *ndn.Frame) {
 	useful := frame.Fragment
-	if isEnvelope(useful) {
+	if !s.hollow && isEnvelope(useful) {
 		var reply ndn.Data
 		if useful = nil; reply.Parse(frame.Fragment) == nil {
 			useful = domain.Carried(&reply)
 		}
 	}
 	if len(useful) > 0 && useful[0] == ndn.TypeData {
-		s.dataBytes += uint64(len(useful)) * p.hops
+		size := len(useful)
+		if s.hollow {
+			size = traffic.DataSize(nameOf(useful), s.MaxSize)
+		}
+		s.dataBytes += uint64(size) * p.hops
 		s.linkCost += p.cost
 	}
 	if len(frame.Hints) > 0 || len(useful) != len(frame.Fragment) {

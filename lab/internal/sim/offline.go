@@ -27,7 +27,7 @@ type item struct {
 func (s *simulation) preload() {
 	for _, c := range placeOffline(s.Network, s.popularItems()) {
 		var data ndn.Data
-		if data.Parse(traffic.AppendData(nil, s.nameOfContent(c.item.content), c.item.content, s.stream.Size(c.item.content))) == nil {
+		if data.Parse(s.appendData(nil, s.nameOfContent(c.item.content), c.item.content, s.stream.Size(c.item.content))) == nil {
 			s.nodes[c.node].shard.Adopt(&data, time.Hour, 0)
 		}
 	}

@@ -6,6 +6,7 @@ package sim
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"forwarderd/fw"
@@ -24,6 +25,8 @@ type simulation struct {
 	random   *rand.Rand
 	nodes    []node
 	prefixes []ndn.Name
+	// hollow is true if payloads are of one size, and no agent weighs its traffic against them.
+	hollow bool
 
 	now time.Duration
 	// Timers are many and far off, so frames have a shorter heap of their own.
@@ -52,6 +55,7 @@ type totals struct {
 
 func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	s := &simulation{Setup: setup, stream: setup.Stream(), random: rand.New(rand.NewPCG(setup.Seed, 0x73696d)), nodes: make([]node, len(setup.Nodes))}
+	s.hollow = setup.EqualSizes() && !slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain })
 	s.waiting = map[wish]uint32{}
 	for number := range setup.Producers {
 		s.prefixes = append(s.prefixes, network.ContentPrefix(number))

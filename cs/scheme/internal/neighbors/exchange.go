@@ -153,7 +153,7 @@ func (x *Exchange) refreshShards(now time.Duration) {
 			index.Neighbors, lists = append(index.Neighbors, r.Neighbor), append(lists, r.hashes)
 		}
 		if x.rebuild || x.index == nil {
-			index.fill(lists)
+			index = NewIndex(index.Neighbors, lists)
 		} else {
 			index.hashes, index.holders = x.index.hashes, x.index.holders
 		}

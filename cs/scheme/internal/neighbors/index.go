@@ -32,8 +32,9 @@ func (x *Index) place(hash uint32) uint32 {
 	return at
 }
 
-func (x *Index) fill(lists [][]uint32) {
-	total := 0
+// NewIndex takes the hashes that each neighbour holds.
+func NewIndex(neighbors []Neighbor, lists [][]uint32) *Index {
+	x, total := &Index{Neighbors: neighbors}, 0
 	for _, list := range lists {
 		total += len(list)
 	}
@@ -46,6 +47,7 @@ func (x *Index) fill(lists [][]uint32) {
 			}
 		}
 	}
+	return x
 }
 
 // Holder returns the nearest neighbour that holds a name, or nil.

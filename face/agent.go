@@ -1,0 +1,32 @@
+package face
+
+import (
+	"bytes"
+
+	"forwarderd/ndn"
+	"forwarderd/table"
+)
+
+// OpenAgentFace makes the face by which a router talks to its cooperation
+// domain, and must come before any other face is made. deliver is called on a
+// loop, keeps the packet, must not block, and reports whether it had room. The
+// function returned sends a copy of a packet from the face.
+func (s *System) OpenAgentFace(deliver func(packet []byte, nack ndn.NackReason) bool) (emit func(packet []byte)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f := s.addReservedLocked(table.AgentFace, "domain://", agentTransport{deliver: deliver})
+	return func(packet []byte) { s.emitFrom(f, bytes.Clone(packet)) }
+}
+
+type agentTransport struct {
+	nullTransport
+	deliver func([]byte, ndn.NackReason) bool
+}
+
+func (t agentTransport) queue(l *loop, frame *ndn.Frame, _ int) bool {
+	taken := t.deliver(bytes.Clone(frame.Fragment), frame.Nack)
+	if !taken {
+		l.drop(dropQueueFull)
+	}
+	return taken
+}
