@@ -25,6 +25,9 @@ func (s *Store) makeRoom(p *Partition, newcomer evict.Item, mayBorrow bool) (mad
 		}
 	}
 	if !displaces {
+		if p.ranking != nil {
+			p.Scheme.OnRefuse(&s.newcomer)
+		}
 		return false, NoLender
 	}
 	if mayBorrow {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"forwarderd/cs/scheme"
+	"forwarderd/cs/scheme/auto"
 	"forwarderd/cs/scheme/cl4m"
 	"forwarderd/cs/scheme/grd"
 	"forwarderd/cs/scheme/hrsymm"
@@ -27,6 +28,7 @@ const DefaultScheme = "lce"
 // Schemes lists the caching schemes.
 func Schemes() []scheme.Definition {
 	return []scheme.Definition{
+		auto.Definition(),
 		none.Definition(),
 		lce.Definition(),
 		lcd.Definition(),

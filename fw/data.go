@@ -77,6 +77,7 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 			continue
 		}
 		s.gather(m, e)
+		m.takesStale = m.takesStale || !e.MustBeFresh
 		s.counters.Satisfied++
 		if linger > 0 && e.Pending(s.now) {
 			s.pit.Linger(e, s.now+linger)
@@ -142,7 +143,7 @@ func (s *Shard) onData(m *Message) {
 	partition := s.store.PartitionOf(m.data.Name())
 	event := &s.dataEvent
 	*event = scheme.Data{
-		Subject: s.subjectOf(m), From: m.from, Hints: m.hints, Asked: s.asked, Freshness: m.data.Freshness(), Size: len(m.data.Wire()), Cached: partition.Len(),
+		Subject: s.subjectOf(m), From: m.from, Hints: m.hints, Asked: s.asked, MustBeFresh: m.solicited && !m.takesStale, Size: len(m.data.Wire()), Cached: partition.Len(),
 		Requests: max(len(m.downstreams), 1), Cost: m.hints.ULC,
 	}
 	partition.Scheme.OnData(event)

@@ -75,7 +75,7 @@ type Message struct {
 	// Data gathers its downstreams, and then its scheme's decision.
 	downstreams          []downstream
 	solicited, wrongFace bool
-	borrowed             bool
+	borrowed, takesStale bool
 	cost                 ulcheader.Cost
 }
 

@@ -28,6 +28,8 @@ type Scheme interface {
 	OnSend(*Send)
 	// OnEvict is called when a packet is evicted to make room.
 	OnEvict(*Packet)
+	// OnRefuse is called when a newcomer is worth too little to enter.
+	OnRefuse(*Packet)
 	// OnTimer is called soon after the scheme is chosen, and then at the time
 	// that it returned, which may be table.Never.
 	OnTimer(now time.Duration) (next time.Duration)
@@ -53,6 +55,9 @@ func (Base) OnSend(*Send) {}
 
 // OnEvict does nothing.
 func (Base) OnEvict(*Packet) {}
+
+// OnRefuse does nothing.
+func (Base) OnRefuse(*Packet) {}
 
 // OnTimer asks not to be called again.
 func (Base) OnTimer(time.Duration) time.Duration { return table.Never }
@@ -98,8 +103,8 @@ type Data struct {
 	// Asked has the hints of each Interest that it answers.
 	Asked []ulcheader.Hints
 	Size  int
-	// Freshness is how long it stays fresh.
-	Freshness time.Duration
+	// MustBeFresh is true if all those Interests had that set.
+	MustBeFresh bool
 	// Cached counts the packets in this shard's part of the partition. A scheme
 	// sizes its bookkeeping by it.
 	Cached int

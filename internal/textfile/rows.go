@@ -6,15 +6,22 @@ import (
 	"errors"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 )
 
+var spreadsheetError = regexp.MustCompile(`(?m)^#(N/A|[A-Z/0]+[!?])`)
+
 // EachRow reads a table whose cells are separated by commas, semicolons, tabs,
 // bars or spaces, whichever its rows agree on. It trims the cells, and skips
 // blank rows and those that start with #. The cells are valid only in the call.
 func EachRow(path string, text []byte, visit func(line int, cells []string) error) error {
+	// It would pass for a comment.
+	if at := spreadsheetError.FindIndex(text); at != nil {
+		return &Error{path, 1 + bytes.Count(text[:at[0]], []byte("\n")), "the row starts with a spreadsheet's error value"}
+	}
 	reader := newReader(text, separatorOf(text))
 	for {
 		cells, err := reader.Read()

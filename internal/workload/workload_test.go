@@ -134,6 +134,7 @@ func TestTracesAsPeopleSaveThem(t *testing.T) {
 
 func TestFaultsInTraces(t *testing.T) {
 	for _, c := range [][3]string{
+		{"11,", "#DIV/0!,", "t.csv:3: the row starts with a spreadsheet"},
 		{"11,", "soon,", `t.csv:3: time "soon"`}, {"11,", "1e12,", "t.csv:3: time \"1e12\" is more than 10 years"}, {"/é", "", "t.csv:3: the row has no name"},
 		{"100,x\n11", "9000,x\n11", `t.csv:2: size "9000"`}, {",y", ",", "t.csv:3: either every row"}, {"/é", `"/é`, "t.csv:3: "},
 		{sampleTrace, "time,name\n", "no requests"}, {sampleTrace, "a,b\nc,d\n", `no column is headed "name"`},

@@ -7,6 +7,7 @@
 package ncc
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -27,6 +28,13 @@ func Definition() scheme.Definition {
 		}),
 		New: newScheme, Coordinate: newCoordinator, NeedsDomain: true,
 	}
+}
+
+func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
+	const maxNeighbors = 64
+	peers := neighbors.Within(host, int(s.Params["radius"]), maxNeighbors)
+	slices.SortStableFunc(peers, func(a, b *scheme.Peer) int { return cmp.Compare(a.Link.Hops, b.Link.Hops) })
+	return neighbors.NewCoordinator(s, host, peers, s.Params.Seconds("period"))
 }
 
 // help is a collaborative value, or a sum of them. It decays exponentially, since
@@ -50,8 +58,7 @@ type ncc struct {
 	model   *sliding.Model
 	records *tally.Table[record]
 	// terms has each neighbour's part of a record's helps.
-	terms *tally.Table[help]
-	outbox
+	terms                   *tally.Table[help]
 	localHits, neighborHits *uint64
 }
 
@@ -153,4 +160,26 @@ func (n *ncc) Value(p *scheme.Packet) float64 {
 		distance = min(distance, holder.Link.Hops)
 	}
 	return n.model.Value(n.model.Requests(&r.count), float64(distance)) + n.decayed(&r.helps)
+}
+
+func (n *ncc) OnEvict(p *scheme.Packet) {
+	if !n.MayHandOff(p) {
+		return
+	}
+	var requests float32
+	if r := n.records.Find(p.Key); r != nil {
+		requests = n.model.Requests(&r.count)
+	}
+	neighbors.HandOff(n, p, requests)
+}
+
+// Worth implements neighbors.Sharer.
+func (n *ncc) Worth(o neighbors.Offer, peer *scheme.Peer) float64 {
+	return n.collaborativeValue(o.Requests, o.Cost.Hops(), peer)
+}
+
+// Adopting implements neighbors.Sharer.
+func (n *ncc) Adopting(s *scheme.Subject, o neighbors.Offer, from *scheme.Peer) {
+	n.model.Now = tally.StampOf(s.Now)
+	n.helpedFor(s.Key, from, o.Requests, o.Cost.Hops())
 }

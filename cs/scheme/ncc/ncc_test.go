@@ -71,7 +71,7 @@ func TestNeighborSelectionIsAlgorithm3(t *testing.T) {
 	// It is worth 4 × (8/4 + 1) = 12 at the near one, and 4 × (4/4 + 1) = 8 at the far one.
 	choose := func(atNear, atFar float32, freeAtFar int64) *scheme.Peer {
 		n.Index = &neighbors.Index{Neighbors: []neighbors.Neighbor{{Peer: near, Lowest: atNear / 1024}, {Peer: far, Lowest: atFar / 1024, Free: freeAtFar}}}
-		return n.chooseNeighbor(offer{Size: 1024, Distance: 9, Requests: 4})
+		return neighbors.Choose(n, neighbors.Offer{Size: 1024, Cost: 9 * ulcheader.CostUnit, Requests: 4})
 	}
 	testkit.Equal(t, "12-5 against 8-2", choose(5, 2, 0), near)
 	testkit.Equal(t, "12-7 against 8-2", choose(7, 2, 1023), far)

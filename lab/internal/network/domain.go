@@ -1,15 +1,26 @@
 package network
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
 
+	"forwarderd/cs"
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/domain"
 	"forwarderd/lab/internal/topology"
 	"forwarderd/ulcheader"
 )
+
+// radiusOf returns the hops within which a scheme's routers list one another.
+func radiusOf(c *cs.Choice) int {
+	const optionalRadius = 4
+	if !c.Scheme.NeedsDomain {
+		return optionalRadius
+	}
+	return int(cmp.Or(c.Params["radius"], ulcheader.MaxHops))
+}
 
 // formDomain makes peers of the caches, and of the routers that consumers first
 // reach, that are within so many hops of one another.

@@ -110,7 +110,7 @@ func New(t *topology.Topology, o Options) (*Network, error) {
 	}
 	n.markStubs()
 	if c := &choices[0]; c.Scheme.NeedsDomain || o.Cooperate && c.Scheme.Coordinate != nil {
-		if err := n.formDomain(int(cmp.Or(c.Params["radius"], ulcheader.MaxHops)), c.Scheme.Name); err != nil {
+		if err := n.formDomain(radiusOf(c), c.Scheme.Name); err != nil {
 			return nil, err
 		}
 	}

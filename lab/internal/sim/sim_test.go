@@ -111,9 +111,10 @@ func TestOneLRUCacheAgreesWithTheory(t *testing.T) {
 	s := small("path:1", "lce")
 	s.Rate, s.CachePackets, s.Requests = 1, 100, 100_000
 	popularity := s.Popularity()
+	first := popularity.Share(1)
 	expect := func(age float64) (held, hitRatio float64) {
 		for rank := range s.Contents {
-			p := popularity.Weight(rank+1) * popularity.Share(1)
+			p := popularity.Weight(rank+1) * first
 			held, hitRatio = held-math.Expm1(-p*age), hitRatio-p*math.Expm1(-p*age)
 		}
 		return held, hitRatio

@@ -55,6 +55,7 @@ func parse(path string, raw []byte) (*Topology, error) {
 	if err != nil {
 		return nil, err
 	}
+	text = bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")) // as pasting from a web page leaves
 	b := newBuilder(path)
 	for _, matches := range []func(format) bool{
 		func(f format) bool { return f.sign.Match(text[:min(len(text), 8<<10)]) },

@@ -11,11 +11,12 @@ import (
 // Each router sends its neighbours what has changed in its cache. One that finds
 // itself out of step asks for the whole index.
 
-// Kinds of message. A scheme may add its own from FirstFreeKind on.
+// Kinds of message.
 const (
 	kindUpdate uint8 = iota + 1
 	kindPull
-	FirstFreeKind
+	kindOffer
+	kindTake
 )
 
 const (
@@ -31,8 +32,8 @@ const (
 	trafficShare = 0.015
 	burstRounds  = 10
 	freeRound    = time.Minute
-	// EnvelopeBytes is about what a call costs on one link, besides its message.
-	EnvelopeBytes = 280
+	// envelopeBytes is about what a call costs on one link, besides its message.
+	envelopeBytes = 280
 )
 
 // header says that Version of the sender's index is Base with some names added
@@ -52,8 +53,8 @@ type remote struct {
 	pulling      bool
 }
 
-// Exchange is a scheme.Coordinator, for a scheme whose instances embed a Local.
-type Exchange struct {
+// exchange keeps the indexes in step.
+type exchange struct {
 	host    scheme.Host
 	period  time.Duration
 	remotes []*remote
@@ -70,9 +71,8 @@ type Exchange struct {
 	updates, resynced *uint64
 }
 
-// New returns an exchange with some of the peers, at most 256, the nearest first.
-func New(s scheme.Setup, host scheme.Host, peers []*scheme.Peer, period time.Duration) *Exchange {
-	x := &Exchange{host: host, period: period, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
+func newExchange(s scheme.Setup, host scheme.Host, peers []*scheme.Peer, period time.Duration) *exchange {
+	x := &exchange{host: host, period: period, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
 	for _, p := range peers {
 		x.remotes = append(x.remotes, &remote{Neighbor: Neighbor{Peer: p}})
 	}
@@ -101,7 +101,7 @@ func Within(d scheme.Domain, hops, most int) (peers []*scheme.Peer) {
 	return peers
 }
 
-func (x *Exchange) known() (known []*remote) {
+func (x *exchange) known() (known []*remote) {
 	for _, r := range x.remotes {
 		if r.run != 0 {
 			known = append(known, r)
@@ -110,14 +110,8 @@ func (x *Exchange) known() (known []*remote) {
 	return known
 }
 
-// Index returns the snapshot that the shards have.
-func (x *Exchange) Index() *Index { return x.index }
-
-// Traffic returns the sum of the shards' Traffic at the last Tick.
-func (x *Exchange) Traffic() uint64 { return x.traffic }
-
 // Tick implements scheme.Coordinator.
-func (x *Exchange) Tick(now time.Duration) {
+func (x *exchange) Tick(now time.Duration) {
 	if len(x.remotes) == 0 {
 		return
 	}
@@ -137,15 +131,15 @@ func (x *Exchange) Tick(now time.Duration) {
 	}
 }
 
-func (x *Exchange) roundBytes(messageBytes int) (bytes float64) {
+func (x *exchange) roundBytes(messageBytes int) (bytes float64) {
 	for _, r := range x.remotes {
-		bytes += float64((EnvelopeBytes + messageBytes) * max(int(r.Link.Hops), 1))
+		bytes += float64((envelopeBytes + messageBytes) * max(int(r.Link.Hops), 1))
 	}
 	return bytes
 }
 
 // refreshShards gives them the latest snapshot, and earns credit for their traffic.
-func (x *Exchange) refreshShards(now time.Duration) {
+func (x *exchange) refreshShards(now time.Duration) {
 	if x.stale {
 		index := &Index{}
 		var lists [][]uint32
@@ -160,12 +154,15 @@ func (x *Exchange) refreshShards(now time.Duration) {
 		x.index, x.stale, x.rebuild = index, false, false
 	}
 	var traffic uint64
-	x.host.EachShard(func(s scheme.Scheme) { local := localOf(s); local.Index, traffic = x.index, traffic+local.Traffic })
+	x.host.EachShard(func(s scheme.Scheme) {
+		local := s.(Sharer).local()
+		local.Index, traffic = x.index, traffic+local.Traffic
+	})
 	earned := trafficShare*float64(max(traffic, x.traffic)-x.traffic)/x.roundBytes(0) + float64(now-x.lastTick)/float64(freeRound)
 	x.credit, x.traffic, x.lastTick = min(x.credit+earned, burstRounds), traffic, now
 }
 
-func (x *Exchange) announce(now time.Duration, holdings scheme.Holdings) {
+func (x *exchange) announce(now time.Duration, holdings scheme.Holdings) {
 	var hashes []uint32
 	x.host.EachPacket(func(p *scheme.Packet) { hashes = append(hashes, scheme.SharedHash(p.Name)) })
 	slices.Sort(hashes)
@@ -188,7 +185,7 @@ func (x *Exchange) announce(now time.Duration, holdings scheme.Holdings) {
 	}
 }
 
-func (x *Exchange) unchanged() header {
+func (x *exchange) unchanged() header {
 	h := x.own
 	h.Base = h.Version
 	return h
@@ -219,7 +216,7 @@ func merged(a, b []uint32) []uint32 {
 	return slices.Compact(append(append(all, a...), b...))
 }
 
-func (x *Exchange) pull(now time.Duration, r *remote) {
+func (x *exchange) pull(now time.Duration, r *remote) {
 	if r.pulling {
 		return
 	}
@@ -232,7 +229,7 @@ func (x *Exchange) pull(now time.Duration, r *remote) {
 }
 
 // apply reports false if the index is left out of step.
-func (x *Exchange) apply(now time.Duration, r *remote, update []byte) (inStep bool, err error) {
+func (x *exchange) apply(now time.Duration, r *remote, update []byte) (inStep bool, err error) {
 	var h header
 	var added, removed []uint32
 	if message.Decode(update, &h, &added, &removed) != nil || h.Run == 0 || !slices.IsSorted(added) || !slices.IsSorted(removed) {
@@ -255,7 +252,7 @@ func (x *Exchange) apply(now time.Duration, r *remote, update []byte) (inStep bo
 }
 
 // Answer implements scheme.Coordinator.
-func (x *Exchange) Answer(now time.Duration, from *scheme.Peer, request []byte) ([]byte, error) {
+func (x *exchange) Answer(now time.Duration, from *scheme.Peer, request []byte) ([]byte, error) {
 	var kind uint8
 	var run, version uint32
 	if err := message.Decode(request, &kind, &run, &version); err != nil || kind != kindUpdate && kind != kindPull {
@@ -281,7 +278,7 @@ func (x *Exchange) Answer(now time.Duration, from *scheme.Peer, request []byte) 
 }
 
 // Describe implements scheme.Coordinator.
-func (x *Exchange) Describe(now time.Duration, status *scheme.Status) {
+func (x *exchange) Describe(now time.Duration, status *scheme.Status) {
 	for _, r := range x.known() {
 		status.Indexes = append(status.Indexes, scheme.IndexStatus{Peer: r.Peer, Names: len(r.hashes), Age: now - r.heardAt})
 	}

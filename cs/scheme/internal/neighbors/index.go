@@ -60,16 +60,3 @@ func (x *Index) Holder(subject *scheme.Subject) *scheme.Peer {
 	}
 	return nil
 }
-
-// Local is the part of a scheme's instance that an Exchange works with.
-type Local struct {
-	Index *Index
-	// Traffic is the bytes of Data that the instance has seen. The instance
-	// raises it, and control traffic is kept in proportion to it.
-	Traffic uint64
-}
-
-// Neighborhood lets an Exchange find the Local in a scheme that embeds one.
-func (l *Local) Neighborhood() *Local { return l }
-
-func localOf(s scheme.Scheme) *Local { return s.(interface{ Neighborhood() *Local }).Neighborhood() }
