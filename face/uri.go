@@ -114,6 +114,14 @@ func (u URI) String() string {
 	return u.protocol + u.family + "://" + net.JoinHostPort(u.host, strconv.Itoa(int(u.port)))
 }
 
+// Local returns the local end that From was given, or "".
+func (u URI) Local() string {
+	if u.device == "" {
+		return ""
+	}
+	return deviceURI(u.device)
+}
+
 // Stream reports whether the URI is for a connection, which has no MTU.
 func (u URI) Stream() bool { return u.protocol == "tcp" }
 

@@ -26,13 +26,14 @@ type Detours struct {
 	// Of those Sent, some were Answered, Refused or met with Silence.
 	Sent, Answered, Refused, Silence uint64
 	// Served counts the peers' Interests that this router answered.
-	Served uint64
+	// Hits counts those that its store answered.
+	Served, Hits uint64
 	// Bytes is what the envelopes that it made added to their Data.
 	Bytes uint64
 }
 
 func (d *Detours) add(o *Detours) {
-	*d = Detours{d.Sent + o.Sent, d.Answered + o.Answered, d.Refused + o.Refused, d.Silence + o.Silence, d.Served + o.Served, d.Bytes + o.Bytes}
+	*d = Detours{d.Sent + o.Sent, d.Answered + o.Answered, d.Refused + o.Refused, d.Silence + o.Silence, d.Served + o.Served, d.Hits + o.Hits, d.Bytes + o.Bytes}
 }
 
 type errandKind uint8

@@ -118,7 +118,9 @@ func (s *Shard) answerFromStore(m *Message, e *table.Entry) bool {
 
 func (s *Shard) onHit(m *Message, id cs.ID) {
 	s.counters.Lookups.Hits++
-	s.counters.Satisfied++
+	if s.counters.Satisfied++; m.from.ID == table.DetourFace {
+		s.counters.Detours.Hits++
+	}
 	event := &s.interestEvent
 	*event = scheme.Interest{Subject: scheme.Subject{Now: s.now}, From: m.from, Hints: m.hints, MustBeFresh: m.interest.MustBeFresh()}
 	partition, wire := s.store.Hit(id, event)

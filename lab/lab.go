@@ -4,16 +4,20 @@ package lab
 
 import (
 	"os"
+	"path/filepath"
 
-	"github.com/spf13/cobra"
-
+	"forwarderd/cli"
 	"forwarderd/internal/cliutil"
 )
 
-// Main runs the command line.
-func Main() { cliutil.Run(rootCommand(), os.Args[1:]) }
-
-func rootCommand() *cobra.Command {
-	return cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
-		simCommand(), topologyCommand(), planCommand())
+// Main runs the command line. Under the name forwarderd the program is that
+// one, so a testbed's routers have the same schemes as its simulator.
+func Main() {
+	if filepath.Base(os.Args[0]) == "forwarderd" {
+		cli.Main()
+		return
+	}
+	cliutil.Run(cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
+		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), configsCommand(),
+		upCommand(), statusCommand(), execCommand(), linkCommand(), restartCommand(), downCommand()), os.Args[1:])
 }

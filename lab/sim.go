@@ -1,9 +1,11 @@
 package lab
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -15,7 +17,16 @@ import (
 	"forwarderd/lab/internal/sim"
 )
 
-func printNote(cmd *cobra.Command, note string) { cmd.PrintErrln("note:", note) }
+var errInterrupted = errors.New("interrupted")
+
+// printed has the notes so far, as many runs make the same ones.
+var printed sync.Map
+
+func printNote(cmd *cobra.Command, note string) {
+	if _, repeated := printed.LoadOrStore(note, true); !repeated {
+		cmd.PrintErrln("note:", note)
+	}
+}
 
 // runBatch runs settings, with a progress bar if there is a terminal to draw it on.
 func runBatch(cmd *cobra.Command, engine experiment.Engine, workers int, all []settings) ([]result, error) {
@@ -29,7 +40,7 @@ func runBatch(cmd *cobra.Command, engine experiment.Engine, workers int, all []s
 	}
 	results, err := batch.Run(cmd.Context(), all)
 	if cmd.Context().Err() != nil {
-		return nil, errors.New("interrupted")
+		return nil, errInterrupted
 	}
 	return results, err
 }
@@ -42,6 +53,7 @@ func simulate(cmd *cobra.Command, all []settings) ([]result, error) {
 func experimentCommand(use, short string, base settings, run func(*cobra.Command, []settings) ([]result, error)) *cobra.Command {
 	var flags *experimentFlags
 	var asCSV bool
+	var report string
 	cmd := cliutil.Reporting(cliutil.Command(use, short, func(cmd *cobra.Command, _ []string) error {
 		all, err := flags.expand()
 		if err != nil {
@@ -52,13 +64,14 @@ func experimentCommand(use, short string, base settings, run func(*cobra.Command
 			return err
 		}
 		if asCSV {
-			return printCSV(cmd, results)
+			return cmp.Or(printCSV(cmd, results), writeReport(cmd, report, results))
 		}
-		return printTable(cmd, results, tableOf(results))
+		return cmp.Or(printTable(cmd, results, tableOf(results)), writeReport(cmd, report, results))
 	}))
 	cmd.Long = short + ".\nA flag that takes a number or a name also takes a list, such as --zipf 0.6,0.8,1.0, and every combination is run."
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV")
 	cmd.MarkFlagsMutuallyExclusive("json", "csv")
+	addReportFlag(cmd, &report)
 	flags = addExperimentFlags(cmd, base)
 	return cmd
 }

@@ -68,5 +68,6 @@ func (s *Server) describeRouter(ctx context.Context, _ *request) ([]byte, error)
 	return control.Router.Encode(control.RouterStatus{
 		Name: s.options.Name, Shards: uint64(s.router.Shards()),
 		CachedBytes: uint64(stats.Store.Used.Bytes), CapacityBytes: uint64(s.router.Capacity.Limit().Bytes),
+		Hits: stats.Lookups.Hits, HitsForNeighbors: stats.Detours.Hits,
 	}), nil
 }

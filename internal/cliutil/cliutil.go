@@ -4,6 +4,7 @@ package cliutil
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -15,6 +16,9 @@ import (
 
 	"forwarderd/internal/version"
 )
+
+// ErrReported is a failure that has been explained already.
+var ErrReported = errors.New("failed")
 
 // Run runs a program's root command. On an error it ends the process.
 func Run(root *cobra.Command, args []string) {
@@ -28,7 +32,9 @@ func Run(root *cobra.Command, args []string) {
 	if err == nil {
 		return
 	}
-	fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)
+	if !errors.Is(err, ErrReported) {
+		fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)
+	}
 	os.Exit(1)
 }
 

@@ -18,6 +18,7 @@ const (
 	typeDown
 	typeHits
 	typeMisses
+	typeNeighborHits
 )
 
 // RouterStatus is the record of status/router.
@@ -25,6 +26,7 @@ type RouterStatus struct {
 	Name                       ndn.Name
 	Shards                     uint64
 	CachedBytes, CapacityBytes uint64
+	Hits, HitsForNeighbors     uint64
 }
 
 func (s *RouterStatus) fields() []field {
@@ -33,6 +35,8 @@ func (s *RouterStatus) fields() []field {
 		required(typeShards, &s.Shards, number),
 		required(typeBytes, &s.CachedBytes, number),
 		required(typeCapacityBytes, &s.CapacityBytes, number),
+		required(typeHits, &s.Hits, number),
+		required(typeNeighborHits, &s.HitsForNeighbors, number),
 	}
 }
 

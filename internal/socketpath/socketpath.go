@@ -39,10 +39,15 @@ func ForRouter() (string, error) {
 		return System, nil
 	}
 	path := Private()
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return "", err
+	return path, MakePrivate(filepath.Dir(path))
+}
+
+// MakePrivate makes a folder that only this user can write, unless there is one.
+func MakePrivate(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
 	}
-	return path, checkOwned(filepath.Dir(path))
+	return checkOwned(dir)
 }
 
 // ForClient returns the sockets to try, in order.
@@ -60,7 +65,7 @@ func checkOwned(dir string) error {
 		return err
 	}
 	if !info.IsDir() || int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() || info.Mode().Perm()&0o022 != 0 {
-		return fmt.Errorf("%s is not a folder that only you can write; remove it or set listen.unix", dir)
+		return fmt.Errorf("%s is not a folder that only you can write; remove it", dir)
 	}
 	return nil
 }

@@ -2,8 +2,6 @@ package experiment
 
 import (
 	"context"
-	"slices"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -15,9 +13,9 @@ type Engine func(ctx context.Context, setup *Setup, progress func(requests int))
 type Batch struct {
 	Engine  Engine
 	Workers int
-	// Progress may be called from several goroutines at once.
+	// Progress and Note may be called from several goroutines at once.
 	Progress func(requests int)
-	// Note hears once of each thing that was left out or assumed.
+	// Note hears of each thing that was left out or assumed.
 	Note func(string)
 }
 
@@ -36,8 +34,6 @@ func (b *Batch) Run(ctx context.Context, all []Settings) ([]Result, error) {
 			return nil, err
 		}
 	}
-	var mu sync.Mutex
-	var noted []string
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(b.Workers)
 	runs := make([][]Result, len(all))
@@ -54,14 +50,9 @@ func (b *Batch) Run(ctx context.Context, all []Settings) ([]Result, error) {
 				if err != nil {
 					return err
 				}
-				mu.Lock()
 				for _, note := range setup.Network.Topology.Notes {
-					if note = setup.Network.Topology.Name + ": " + note; !slices.Contains(noted, note) {
-						noted = append(noted, note)
-						b.Note(note)
-					}
+					b.Note(setup.Network.Topology.Name + ": " + note)
 				}
-				mu.Unlock()
 				runs[i][seed], err = b.Engine(ctx, setup, b.Progress)
 				return err
 			})

@@ -19,6 +19,9 @@ import (
 // Offline is the placement that knows every rate beforehand. It is no scheme.
 const Offline = "offline"
 
+// Downtime is how long a restart takes.
+const Downtime = 5 * time.Second
+
 // Settings is one run.
 type Settings struct {
 	Topology string `json:"topology"`
@@ -47,12 +50,18 @@ type Settings struct {
 	Seed     uint64 `json:"seed"`
 	// Seeds is how many runs there are, from Seed up.
 	Seeds int `json:"seeds"`
+
+	// The rest are for real routers. CacheBytes, unless 0, is the size of each
+	// cache, and MaxNodes, unless 0, bounds the topology.
+	CacheBytes int64 `json:"-"`
+	MaxNodes   int   `json:"-"`
+	RouteToAll bool  `json:"-"`
 }
 
 // Default returns the settings of a command that is given no flags.
 func Default() Settings {
 	return Settings{
-		Topology: "tree:15", Scheme: "lce", Params: map[string]string{}, Spec: workload.Default(),
+		Topology: "tree:15", Scheme: cs.DefaultScheme, Params: map[string]string{}, Spec: workload.Default(),
 		CacheRatio: 0.01, Warmup: 100_000, Requests: 200_000, Seed: 1, Seeds: 1,
 	}
 }
@@ -114,7 +123,10 @@ func Prepare(s Settings) (*Setup, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, err := network.New(t, network.Options{Caching: s.Caching(), Capacity: s.capacity(t), Cooperate: s.Cooperate, LossPercent: s.Loss})
+	if s.MaxNodes > 0 && len(t.Nodes) > s.MaxNodes {
+		return nil, fmt.Errorf("%s has %d nodes with its hosts; the limit for this command is %d", t.Name, len(t.Nodes), s.MaxNodes)
+	}
+	n, err := network.New(t, network.Options{Caching: s.Caching(), Capacity: s.capacity(t), Cooperate: s.Cooperate, LossPercent: s.Loss, RouteToAll: s.RouteToAll})
 	if err != nil {
 		return nil, err
 	}
@@ -155,6 +167,9 @@ func LoadTopology(s *Settings) (*topology.Topology, error) {
 
 // capacity is in packets, as in Icarus, or if sizes differ, in bytes of the mean size.
 func (s *Settings) capacity(t *topology.Topology) cs.Usage {
+	if s.CacheBytes > 0 {
+		return cs.Usage{Bytes: s.CacheBytes, Packets: cs.DefaultPackets(s.CacheBytes)}
+	}
 	packets := float64(s.CachePackets)
 	if caches := len(t.Caches()); packets == 0 && s.CacheRatio > 0 && caches > 0 {
 		if packets = min(math.RoundToEven(float64(s.Contents)*s.CacheRatio/float64(caches)), cs.MaxPackets); packets == 0 {

@@ -24,7 +24,7 @@ func radiusOf(c *cs.Choice) int {
 
 // formDomain makes peers of the caches, and of the routers that consumers first
 // reach, that are within so many hops of one another.
-func (n *Network) formDomain(radius int, schemeName string) error {
+func (n *Network) formDomain(radius int, schemeName string, faces []map[int]int) error {
 	for _, consumer := range n.Consumers {
 		if first := &n.Nodes[consumer]; !first.Stub {
 			first.InDomain = true
@@ -44,7 +44,6 @@ func (n *Network) formDomain(radius int, schemeName string) error {
 
 	// Two routers' paths to each other may differ, so the first of a pair decides for both.
 	peersOf := make([][]int32, len(n.Nodes))
-	faces := make([]map[int]int, len(n.Nodes)) // by node, and then by member
 	for _, root := range members {
 		tree, links := n.graph.Towards(root), make([]ulcheader.Link, len(n.Nodes))
 		for _, at := range tree.Order[1:] {
@@ -59,7 +58,6 @@ func (n *Network) formDomain(radius int, schemeName string) error {
 		}
 	}
 	for i := range n.Nodes {
-		n.addRoutesToMembers(&n.Nodes[i], faces[i])
 		if config := (domain.Config{Name: n.Nodes[i].Name, Peers: n.Nodes[i].Peers}); n.Nodes[i].InDomain {
 			if err := config.Check(); err != nil {
 				return err
@@ -85,8 +83,8 @@ func (n *Network) routeAlong(tree topology.Tree, from int, faces []map[int]int) 
 	}
 }
 
-// addRoutesToMembers lets one short prefix stand for the face that most take.
-func (n *Network) addRoutesToMembers(node *Node, faces map[int]int) {
+// addRoutesToNames lets one short prefix stand for the face that most take.
+func (n *Network) addRoutesToNames(node *Node, faces map[int]int) {
 	if len(faces) == 0 {
 		return
 	}

@@ -47,7 +47,9 @@ type Route struct {
 // Node is what one node of the topology runs.
 type Node struct {
 	*topology.Node
-	Name   ndn.Name
+	Name ndn.Name
+	// Label is the ID, made safe as the name of a file.
+	Label  string
 	Faces  []Face
 	Routes []Route
 	// Stub is true of a host with one face and no cache. It needs no router, and
@@ -80,6 +82,8 @@ type Options struct {
 	Cooperate bool
 	// LossPercent is added to every link.
 	LossPercent float64
+	// RouteToAll routes every node's name, not just those that a domain needs.
+	RouteToAll bool
 }
 
 // New takes a complete topology.
@@ -109,10 +113,18 @@ func New(t *topology.Topology, o Options) (*Network, error) {
 		}
 	}
 	n.markStubs()
+	n.setLabels()
+	towards := make([]map[int]int, len(n.Nodes)) // faces, by node and then by the node that they lead towards
 	if c := &choices[0]; c.Scheme.NeedsDomain || o.Cooperate && c.Scheme.Coordinate != nil {
-		if err := n.formDomain(radiusOf(c), c.Scheme.Name); err != nil {
+		if err := n.formDomain(radiusOf(c), c.Scheme.Name, towards); err != nil {
 			return nil, err
 		}
+	}
+	if o.RouteToAll {
+		n.routeToAll(towards)
+	}
+	for i := range n.Nodes {
+		n.addRoutesToNames(&n.Nodes[i], towards[i])
 	}
 	if _, wanted := choices[0].Params["betweenness"]; wanted && o.Caching.Params["betweenness"] == "" {
 		n.setBetweenness()

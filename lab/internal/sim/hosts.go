@@ -5,6 +5,7 @@ import (
 
 	"forwarderd/internal/traffic"
 	"forwarderd/internal/workload"
+	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/topology"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -85,7 +86,7 @@ func (r *requests) add() (uint32, *request) {
 // requestOf traces a consumer's Interest, for when a timer has sent it on.
 func (s *simulation) requestOf(frame *ndn.Frame) uint32 {
 	var interest ndn.Interest
-	if frame.Fragment[0] != ndn.TypeInterest || isEnvelope(frame.Fragment) || interest.Parse(frame.Fragment) != nil {
+	if frame.Fragment[0] != ndn.TypeInterest || experiment.IsEnvelope(frame.Fragment) || interest.Parse(frame.Fragment) != nil {
 		return 0
 	}
 	nonce, _ := interest.Nonce()
@@ -148,7 +149,7 @@ func (s *simulation) noteHit(at *node, redirected bool) {
 }
 
 func (s *simulation) hostReceive(host *node, frame *ndn.Frame) {
-	name := nameOf(frame.Fragment)
+	name := experiment.NameOf(frame.Fragment)
 	content, size, ok := traffic.ParseName(name)
 	switch {
 	case !ok || frame.Nack != 0: // a refused Interest is repeated when its lifetime ends
@@ -181,16 +182,16 @@ func (s *simulation) satisfy(w wish) {
 		if r.ended = true; !r.measured {
 			continue
 		}
-		s.answered++
-		s.latency += (s.now - r.at).Seconds()
+		s.totals.Answered++
+		s.totals.LatencySeconds += (s.now - r.at).Seconds()
 		switch r.fate {
 		case redirectedHit:
-			s.redirectedHits++
+			s.totals.RedirectedHits++
 			fallthrough
 		case hit:
-			s.hits++
+			s.totals.Hits++
 		case aggregated:
-			s.aggregated++
+			s.totals.Aggregated++
 		}
 	}
 	delete(s.waiting, w)

@@ -9,10 +9,9 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/agent"
 	"forwarderd/internal/domain"
-	"forwarderd/internal/tlv"
 	"forwarderd/internal/traffic"
+	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
-	"forwarderd/lab/internal/topology"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -57,7 +56,7 @@ func (n *node) init(s *simulation, index int) {
 	n.Node, n.sim, n.index, n.faces = &s.Nodes[index], s, index, make([]table.Face, len(s.Nodes[index].Faces))
 }
 
-func (n *node) hasRouter() bool { return !n.Stub && n.Role != topology.IPHop }
+func (n *node) hasRouter() bool { return !n.Stub && n.Forwards() }
 
 // boot starts the node's router with empty tables.
 func (n *node) boot() error {
@@ -110,7 +109,7 @@ func (n *node) connect(router *fw.Router) {
 
 func (n *node) switchOff() {
 	n.shard, n.agent, n.wakeAt = nil, nil, table.Never
-	n.wakeBy(n.sim.now + downtime)
+	n.wakeBy(n.sim.now + experiment.Downtime)
 }
 
 func (n *node) wakeBy(deadline time.Duration) {
@@ -174,7 +173,7 @@ func (n *node) arrive(face *table.Face, wire []byte) {
 	}
 	before := n.shard.Hits()
 	if n.shard.Receive(face, &s.message); n.shard.Hits() != before {
-		s.noteHit(n, isEnvelope(s.frame.Fragment))
+		s.noteHit(n, experiment.IsEnvelope(s.frame.Fragment))
 	}
 	// Only a domain's timers can be due before a request's lifetime is over.
 	if n.agent != nil || n.wakeAt > s.now+lifetime {
@@ -231,36 +230,8 @@ func (n *node) transmit(p *port, frame *ndn.Frame) {
 	}
 }
 
-// nameOf returns the name of a packet that is known to be valid.
-func nameOf(packet []byte) ndn.Name {
-	_, fields, _, _ := tlv.Next(packet)
-	_, name, _, _ := tlv.Next(fields)
-	return name
-}
-
-func isEnvelope(packet []byte) bool {
-	_, channel := domain.Split(nameOf(packet))
-	return channel != ""
-}
-
-// account takes all of a frame for control but a consumer's Interest or a producer's Data.
 func (s *simulation) account(p *port, frame *ndn.Frame) {
-	useful := frame.Fragment
-	if !s.hollow && isEnvelope(useful) {
-		var reply ndn.Data
-		if useful = nil; reply.Parse(frame.Fragment) == nil {
-			useful = domain.Carried(&reply)
-		}
-	}
-	if len(useful) > 0 && useful[0] == ndn.TypeData {
-		size := len(useful)
-		if s.hollow {
-			size = traffic.DataSize(nameOf(useful), s.MaxSize)
-		}
-		s.dataBytes += uint64(size) * p.hops
-		s.linkCost += p.cost
-	}
-	if len(frame.Hints) > 0 || len(useful) != len(frame.Fragment) {
-		s.controlBytes += uint64(frame.Size()-len(useful)) * p.hops
+	if data := s.totals.Count(frame, p.cost, p.hops); s.hollow && data != nil {
+		s.totals.DataBytes += uint64(traffic.DataSize(experiment.NameOf(data), s.MaxSize)-len(data)) * p.hops
 	}
 }

@@ -16,9 +16,6 @@ import (
 	"forwarderd/table"
 )
 
-// downtime is how long a restart takes.
-const downtime = 5 * time.Second
-
 type simulation struct {
 	*experiment.Setup
 	stream   experiment.Stream
@@ -38,19 +35,12 @@ type simulation struct {
 
 	requests
 	measuring bool
-	totals
+	totals    experiment.Totals
 
 	// Scratch space.
 	frame        ndn.Frame
 	message      fw.Message
 	name, packet []byte
-}
-
-// totals are sums over the measured requests.
-type totals struct {
-	hits, redirectedHits, aggregated, answered uint64
-	latency, linkCost                          float64
-	dataBytes, controlBytes                    uint64
 }
 
 func newSimulation(setup *experiment.Setup) (*simulation, error) {
@@ -165,12 +155,7 @@ func (s *simulation) switchOffACache() {
 }
 
 func (s *simulation) result() experiment.Result {
-	n := float64(s.Requests)
-	r := experiment.Result{Settings: s.Settings, Graph: s.Network.Topology, Gauges: map[string]float64{}, Figures: experiment.Figures{
-		HitRatio: float64(s.hits) / n, AggregatedRatio: float64(s.aggregated) / n, RedirectedHitRatio: float64(s.redirectedHits) / n,
-		LatencyMs: s.latency / max(float64(s.answered), 1) * 1000, LinkCost: s.linkCost / n,
-		DataBytes: float64(s.dataBytes) / n, ControlBytes: float64(s.controlBytes) / n, Unanswered: n - float64(s.answered),
-	}}
+	r := experiment.Result{Settings: s.Settings, Graph: s.Network.Topology, Gauges: map[string]float64{}, Figures: s.totals.Figures(s.Requests)}
 	caches := float64(len(r.Graph.Caches()))
 	for i := range s.nodes {
 		node := &s.nodes[i]

@@ -17,7 +17,7 @@ type generator struct {
 }
 
 var generators = map[string]func(*generator){
-	"path": (*generator).path, "tree": (*generator).tree, "waxman": (*generator).waxman, "scale-free": (*generator).scaleFree,
+	"path": (*generator).path, "star": (*generator).star, "tree": (*generator).tree, "waxman": (*generator).waxman, "scale-free": (*generator).scaleFree,
 }
 
 // IsGenerator reports whether a source names a generator.
@@ -75,6 +75,18 @@ func (g *generator) tree() {
 		g.consumerAt(leaf)
 	}
 	g.producerAt(0)
+}
+
+// star joins each router to the first, which has the producers, and gives each a consumer.
+func (g *generator) star() {
+	for router := range len(g.Nodes) {
+		if g.consumerAt(router); router > 0 {
+			g.join(0, router)
+		}
+	}
+	for i := range int(g.options["links"]) {
+		g.attach(0, Producer, g.options["origin"]).ID += fmt.Sprint(i)
+	}
 }
 
 // grow joins each router to some earlier ones, which draw picks.

@@ -119,3 +119,16 @@ func (t Tree) Sum(values []float64) []float64 {
 	}
 	return sums
 }
+
+// HopsFrom returns the fewest links between a node and each other.
+func (g *Graph) HopsFrom(source int) []int {
+	hops := make([]int, len(g.Nodes))
+	for order := []int{source}; len(order) > 0; order = order[1:] {
+		for _, a := range g.arcs[order[0]] {
+			if hops[a.to] == 0 && a.to != source {
+				hops[a.to], order = hops[order[0]]+1, append(order, a.to)
+			}
+		}
+	}
+	return hops
+}

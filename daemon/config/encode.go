@@ -1,0 +1,198 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"forwarderd/cs"
+	"forwarderd/face"
+	"forwarderd/ndn"
+)
+
+// writer writes keys in the order given, and leaves out those that have their default.
+type writer struct{ strings.Builder }
+
+func (w *writer) table(heading string) { fmt.Fprintf(w, "\n%s\n", heading) }
+
+func (w *writer) put(key string, value any) {
+	line, err := toml.Marshal(map[string]any{key: value})
+	if err != nil {
+		panic(err) // every value is text, a number, a truth value or a list of texts
+	}
+	w.Write(line)
+}
+
+func putChanged[T comparable](w *writer, key string, value, fallback T) {
+	if value != fallback {
+		w.put(key, value)
+	}
+}
+
+func putList[T any](w *writer, key string, values []T) {
+	if len(values) > 0 {
+		w.put(key, texts(values))
+	}
+}
+
+func texts[T any](values []T) []string {
+	list := make([]string, len(values))
+	for i, v := range values {
+		list[i] = fmt.Sprint(v)
+	}
+	return list
+}
+
+// wordFor is the inverse of word.
+func wordFor[T comparable](meanings map[string]T, meaning T) string {
+	for word, m := range meanings {
+		if m == meaning {
+			return word
+		}
+	}
+	return ""
+}
+
+// exactSize uses the largest unit that loses nothing.
+func exactSize[N int | int64](bytes N) string {
+	units := []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	for ; bytes >= 1024 && bytes%1024 == 0 && len(units) > 1; bytes /= 1024 {
+		units = units[1:]
+	}
+	return fmt.Sprint(bytes, units[0])
+}
+
+// Encode returns a file that Parse reads as this configuration.
+func (c *Config) Encode() []byte {
+	w, usual := &writer{}, Default()
+	w.put("name", c.Name.String())
+	putChanged(w, "shards", c.Shards, 0)
+	putChanged(w, "log_level", wordFor(logLevels, c.LogLevel), "info")
+	if c.Listen != nil {
+		c.Listen.encode(w)
+	}
+	w.table("[cs]")
+	w.put("capacity", exactSize(c.Capacity.Bytes))
+	putChanged(w, "max_packets", c.Capacity.Packets, cs.DefaultPackets(c.Capacity.Bytes))
+	putChanged(w, "unsolicited", wordFor(unsolicitedSources, c.Unsolicited), "none")
+	w.optional("[forwarding]", func(w *writer) {
+		putList(w, "regions", c.Regions)
+		putChanged(w, "default_hop_limit", c.DefaultHopLimit, 0)
+		putChanged(w, "idle_timeout", c.IdleTimeout.String(), usual.IdleTimeout.String())
+	})
+	w.optional("[limits]", func(w *writer) { c.Limits.encode(w, &usual.Limits) })
+	w.optional("[management]", c.Management.encode)
+	w.optional("[domain]", func(w *writer) { putChanged(w, "key_file", c.DomainKeyFile, "") })
+	c.encodePrefixes(w)
+	for i := range c.Faces {
+		c.Faces[i].encode(w)
+	}
+	for _, r := range c.Routes {
+		w.table("[[route]]")
+		w.put("prefix", r.Prefix.String())
+		w.put("face", r.Face)
+		putChanged(w, "cost", r.Cost, 0)
+	}
+	for _, n := range c.Neighbors {
+		w.table("[[neighbor]]")
+		w.put("name", n.Name.String())
+		w.put("hops", n.Link.Hops)
+		w.put("cost", n.Link.Cost.Units())
+		putChanged(w, "cache", n.Cache, true)
+	}
+	return []byte(w.String())
+}
+
+// optional writes a table unless it would be empty.
+func (w *writer) optional(heading string, fill func(*writer)) {
+	var body writer
+	if fill(&body); body.Len() > 0 {
+		w.table(heading)
+		w.WriteString(body.String())
+	}
+}
+
+func (l *Listen) encode(w *writer) {
+	w.table("[listen]")
+	putChanged(w, "unix", l.Unix, "")
+	putList(w, "udp", l.UDP)
+	putList(w, "tcp", l.TCP)
+	putList(w, "websocket", l.WebSocket)
+	putList(w, "websocket_origins", l.WebSocketOrigins)
+	putList(w, "ethernet", l.Ethernet)
+	putList(w, "multicast", l.Multicast)
+	if !slices.Equal(l.MulticastGroups, face.DefaultGroups()) {
+		w.put("multicast_groups", texts[netip.AddrPort](l.MulticastGroups))
+	}
+	putChanged(w, "ad_hoc", l.AdHoc, false)
+	putChanged(w, "metrics", l.Metrics, "")
+}
+
+func (l *Limits) encode(w *writer, usual *Limits) {
+	putChanged(w, "pit_entries", l.PITEntries, usual.PITEntries)
+	putChanged(w, "pit_bytes", exactSize(l.PITBytes), exactSize(usual.PITBytes))
+	putChanged(w, "faces", l.Faces, usual.Faces)
+	putChanged(w, "routes_per_face", l.RoutesPerFace, usual.RoutesPerFace)
+}
+
+func (m *Management) encode(w *writer) {
+	putChanged(w, "group", m.Group, "")
+	putList(w, "trusted_keys", m.TrustedKeys)
+	putList(w, "announcement_keys", m.AnnouncementKeys)
+	putChanged(w, "readvertise", m.Readvertise, true)
+}
+
+func (f *Face) encode(w *writer) {
+	usual := face.DefaultSettings()
+	w.table("[[face]]")
+	putChanged(w, "name", f.Name, "")
+	w.put("remote", f.Remote.String())
+	putChanged(w, "local", f.Remote.Local(), "")
+	putChanged(w, "cost", f.Link.Cost.Units(), usual.Link.Cost.Units())
+	putChanged(w, "cost_beyond", f.Link.CostBeyond.Units(), 0)
+	putChanged(w, "hops", f.Link.Hops, usual.Link.Hops)
+	putChanged(w, "persistency", wordFor(persistencies, f.Persistency), "permanent")
+	putChanged(w, "mtu", f.MTU, 0)
+	putChanged(w, "reliability", f.Reliable, false)
+	putChanged(w, "congestion_marking", f.Marking.On, usual.Marking.On)
+	putChanged(w, "congestion_interval", f.Marking.Interval.String(), usual.Marking.Interval.String())
+	putChanged(w, "congestion_threshold", exactSize(f.Marking.Threshold), exactSize(usual.Marking.Threshold))
+}
+
+func (c *Config) encodePrefixes(w *writer) {
+	tables := map[string]*writer{}
+	of := func(prefix ndn.Name) *writer {
+		if tables[string(prefix)] == nil {
+			tables[string(prefix)] = &writer{}
+		}
+		return tables[string(prefix)]
+	}
+	for _, choice := range c.Strategies {
+		of(choice.Prefix).put("strategy", choice.Strategy.Name().String())
+	}
+	for _, s := range c.Caching {
+		t := of(s.Prefix)
+		putChanged(t, "cache", s.Scheme, "")
+		putChanged(t, "evict", s.Evict, "")
+		putChanged(t, "share", s.Share, 0)
+		var params []string
+		for _, key := range slices.Sorted(maps.Keys(s.Params)) {
+			n, _ := strconv.ParseFloat(strings.TrimSpace(s.Params[key]), 64)
+			params = append(params, fmt.Sprintf("%s = %s", key, strconv.FormatFloat(n, 'f', -1, 64)))
+		}
+		// A setting that inherits everything still makes a partition.
+		if len(params) > 0 || s.Scheme == "" && s.Evict == "" && s.Share == 0 {
+			fmt.Fprintf(t, "params = { %s }\n", strings.Join(params, ", "))
+		}
+	}
+	for _, prefix := range slices.Sorted(maps.Keys(tables)) {
+		w.table("[[prefix]]")
+		w.put("name", ndn.Name(prefix).String())
+		w.WriteString(tables[prefix].String())
+	}
+}

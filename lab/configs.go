@@ -1,0 +1,153 @@
+package lab
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"forwarderd/daemon/config"
+	"forwarderd/face"
+	"forwarderd/internal/cliutil"
+	"forwarderd/internal/socketpath"
+	"forwarderd/internal/workload"
+	"forwarderd/lab/internal/experiment"
+	"forwarderd/lab/internal/network"
+)
+
+// deploymentFlags describe one network that stays up.
+type deploymentFlags struct {
+	*experimentFlags
+	capacity string
+}
+
+func addDeploymentFlags(cmd *cobra.Command, capacity string) *deploymentFlags {
+	f := &deploymentFlags{experimentFlags: addNetworkFlags(cmd, experiment.Default())}
+	cmd.Flags().StringVar(&f.capacity, "capacity", capacity, "the `size` of each cache, unless --cache-ratio or --cache-packets is given")
+	cmd.MarkFlagsMutuallyExclusive("capacity", "cache-ratio", "cache-packets")
+	return f
+}
+
+func checkShards(shards int) error { return workload.Within("shards", shards, 0, config.MaxShards) }
+
+func (f *deploymentFlags) prepare(topology string, maxNodes int) (*experiment.Setup, error) {
+	all, err := f.expand()
+	if err != nil || len(all) > 1 || all[0].IsOffline() {
+		return nil, cmp.Or(err, errors.New("a network that stays up takes one value for each flag, and a real scheme"))
+	}
+	s := all[0]
+	s.Topology, s.MaxNodes, s.RouteToAll = topology, maxNodes, true
+	if flags := f.cmd.Flags(); !flags.Changed("cache-ratio") && !flags.Changed("cache-packets") {
+		size, err := humanize.ParseBytes(f.capacity)
+		if err != nil || size == 0 || size > 16<<40 || strings.Contains(f.capacity, ",") {
+			return nil, fmt.Errorf("--capacity is a size such as 512MiB, not %q", f.capacity)
+		}
+		s.CacheBytes = int64(size)
+	}
+	if err := s.Check(); err != nil {
+		return nil, err
+	}
+	setup, err := experiment.Prepare(s)
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range setup.Network.Topology.Notes {
+		printNote(f.cmd, note)
+	}
+	return setup, nil
+}
+
+// scrapeTarget is an element of a file for Prometheus's file_sd_configs.
+type scrapeTarget struct {
+	Targets []string          `json:"targets"`
+	Labels  map[string]string `json:"labels"`
+}
+
+const metricsPort = "9363"
+
+func configsCommand() *cobra.Command {
+	var flags *deploymentFlags
+	var out, hostsFile, suffix string
+	cmd := cliutil.Command("configs FILE", "Write a configuration for each router of a topology, and Prometheus's targets", func(cmd *cobra.Command, args []string) error {
+		setup, err := flags.prepare(args[0], 5000)
+		if err != nil {
+			return err
+		}
+		hosts, err := setup.Hosts(hostsFile, suffix)
+		if err != nil {
+			return err
+		}
+		files, err := filesFor(setup.Network, hosts)
+		if err != nil {
+			return err
+		}
+		if err := writeFiles(out, files); err != nil {
+			return err
+		}
+		cmd.PrintErrf("wrote %d configurations and targets.json to %s\n", len(files)-1, out)
+		for number, node := range setup.Producers {
+			cmd.PrintErrf("%s is routed to %s\n", network.ContentPrefix(number), setup.Nodes[node].Label)
+		}
+		if slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain }) {
+			cmd.PrintErrf("%s is secret, and goes beside each configuration\n", network.KeyFile)
+			return writeKey(filepath.Join(out, network.KeyFile))
+		}
+		return nil
+	})
+	cmd.Flags().StringVar(&out, "out", "", "the `folder` to write to")
+	cmd.Flags().StringVar(&hostsFile, "hosts", "", "a CSV `file` with the columns node and address (default: a node's ID is its host name)")
+	cmd.Flags().StringVar(&suffix, "dns-suffix", "", "a `domain` to add to the host names that come from IDs")
+	cobra.CheckErr(cmd.MarkFlagRequired("out"))
+	flags = addDeploymentFlags(cmd, "256MiB")
+	return cmd
+}
+
+func filesFor(n *network.Network, hosts []string) (map[string][]byte, error) {
+	files, targets := map[string][]byte{}, []scrapeTarget{}
+	for i := range n.Nodes {
+		node := &n.Nodes[i]
+		if !node.Forwards() {
+			continue
+		}
+		c, err := n.Config(i, func(f int) (face.URI, error) {
+			return face.ParseURI("udp://" + net.JoinHostPort(hosts[node.Faces[f].To], fmt.Sprint(face.DefaultPort)))
+		})
+		if err != nil {
+			return nil, err
+		}
+		c.Listen = &config.Listen{Unix: socketpath.System, Metrics: ":" + metricsPort, MulticastGroups: face.DefaultGroups(), UDP: []netip.AddrPort{
+			netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort), netip.AddrPortFrom(netip.IPv6Unspecified(), face.DefaultPort),
+		}}
+		files[node.Label+".toml"] = c.Encode()
+		targets = append(targets, scrapeTarget{[]string{net.JoinHostPort(hosts[i], metricsPort)}, map[string]string{"node": node.ID, "role": string(node.Role)}})
+	}
+	list, err := json.MarshalIndent(targets, "", "  ")
+	files["targets.json"] = append(list, '\n')
+	return files, err
+}
+
+func writeFiles(folder string, files map[string][]byte) error {
+	err := os.MkdirAll(folder, 0o755)
+	for name, content := range files {
+		err = cmp.Or(err, saveFile(filepath.Join(folder, name), content))
+	}
+	return err
+}
+
+// writeKey keeps a key that is there, since routers may be running with it.
+func writeKey(path string) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return os.WriteFile(path, network.NewKey(), 0o600)
+}

@@ -1,0 +1,139 @@
+package lab
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+
+	"forwarderd/internal/outfile"
+	"forwarderd/internal/version"
+	"forwarderd/lab/internal/report"
+)
+
+// addReportFlag also has the path checked before the runs, which may be long.
+func addReportFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "report", "", "write a page with charts to this HTML `file`, or the first chart to an SVG file")
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if info, err := os.Stat(*path); *path == "" || err == nil && !info.IsDir() {
+			return nil
+		} else if err == nil {
+			return fmt.Errorf("--report %s is a folder", *path)
+		}
+		if err := unix.Access(filepath.Dir(*path), unix.W_OK); err != nil {
+			return fmt.Errorf("cannot write %s: %w", *path, err)
+		}
+		return nil
+	}
+}
+
+func saveFile(path string, content []byte) error {
+	return outfile.Write(path, func(w io.Writer) error {
+		_, err := w.Write(content)
+		return err
+	})
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:,=+%@-]+$`)
+
+// commandLine can be pasted into a shell.
+func commandLine() string {
+	words := []string{"fwlab"}
+	for _, word := range os.Args[1:] {
+		if !plainWord.MatchString(word) {
+			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+		words = append(words, word)
+	}
+	return strings.Join(words, " ")
+}
+
+func writePage(cmd *cobra.Command, path string, sections []report.Section) error {
+	if !strings.EqualFold(filepath.Ext(path), ".svg") {
+		page := report.Page{Title: cmd.CommandPath(), Command: commandLine(), Version: version.String(), Sections: sections}
+		return outfile.Write(path, page.Write)
+	}
+	svg, err := sections[slices.IndexFunc(sections, func(s report.Section) bool { return len(s.Charts) > 0 })].Charts[0].SVG()
+	if err != nil {
+		return err
+	}
+	return saveFile(path, svg)
+}
+
+// labelOf names a result by the settings that vary, but for one.
+func labelOf(r *result, varying []setting, except string) string {
+	words := []string{r.Scheme}
+	for _, c := range varying {
+		if value := c.of(&r.Settings); c.name != "scheme" && c.name != except && value != "" {
+			words = append(words, c.name+" "+value)
+		}
+	}
+	return strings.Join(words, ", ")
+}
+
+// chartsOf draws lines along the first number that varies, or else bars.
+func chartsOf(results []result, varying []setting) (charts []report.Chart) {
+	var along setting
+	number := func(c *setting, r *result) (float64, error) { return strconv.ParseFloat(c.of(&r.Settings), 64) }
+	for _, c := range slices.Backward(varying) {
+		if !slices.ContainsFunc(results, func(r result) bool { _, err := number(&c, &r); return err != nil }) {
+			along = c
+		}
+	}
+	title := ""
+	if !slices.ContainsFunc(varying, func(c setting) bool { return c.name == "topology" }) {
+		title = filepath.Base(results[0].Topology)
+	}
+	for _, f := range []figure{hitRatio, latency, linkCost} {
+		chart := report.Chart{Title: title, X: along.name, Y: f.heading}
+		for i := range results {
+			r := &results[i]
+			point := report.Point{Y: f.of(&r.Figures)}
+			if r.CI95 != nil {
+				point.CI = f.of(r.CI95)
+			}
+			if along.of != nil {
+				point.X, _ = number(&along, r)
+			}
+			chart.Add(labelOf(r, varying, along.name), point)
+		}
+		charts = append(charts, chart)
+	}
+	return charts
+}
+
+func writeReport(cmd *cobra.Command, path string, results []result) error {
+	if path == "" {
+		return nil
+	}
+	var varying []setting
+	fixed := report.Table{{"Setting", "Value"}}
+	for _, c := range settingColumns(results) {
+		if c.varies(results) {
+			varying = append(varying, c)
+		} else if value := c.of(&results[0].Settings); value != "0" {
+			fixed = append(fixed, []string{c.name, cmp.Or(value, "-")})
+		}
+	}
+	intervals := "With --seeds, the charts also show 95% confidence intervals."
+	if seeds := results[0].Seeds; seeds > 1 {
+		intervals = fmt.Sprintf("Each figure is the mean of %d seeds, with its 95%% confidence interval.", seeds)
+	}
+	return writePage(cmd, path, []report.Section{
+		{Heading: "Results", Text: []string{intervals}, Table: tableOf(results), Charts: chartsOf(results, varying)},
+		{
+			Heading: "Where the hits happened", Maps: report.Maps(results, func(r *result) string { return labelOf(r, varying, "") }),
+			Text: []string{fmt.Sprintf("An orange disc's area is the share of the requests that a cache answered. Consumers are blue, and producers green. "+
+				"The first seed of up to %d runs is drawn, for topologies of up to %d nodes.", report.MaxMaps, report.MaxMapNodes)},
+		},
+		{Heading: "Settings", Table: fixed, Text: results[0].Graph.Notes},
+	})
+}
