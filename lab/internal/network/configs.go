@@ -44,7 +44,7 @@ func (n *Node) Forwards() bool { return n.Role != topology.IPHop }
 func (n *Network) Config(node int, remote func(face int) (face.URI, error)) (*config.Config, error) {
 	own, c := &n.Nodes[node], config.Default()
 	c.Name, c.Capacity, c.Caching = own.Name, own.Capacity, []cs.Setting{own.Caching}
-	if own.InDomain {
+	if scheme, _ := cs.LookupScheme(own.Caching.Scheme); own.InDomain || scheme.NeedsDomain {
 		c.DomainKeyFile, c.Neighbors = KeyFile, own.Peers
 	}
 	for i, f := range own.Faces {
