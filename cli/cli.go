@@ -16,7 +16,7 @@ func Main() { cliutil.Run(Command(), os.Args[1:]) }
 // Command returns the root of the commands.
 func Command() *cobra.Command {
 	root := cliutil.Group("forwarderd", "A Named Data Networking router with a choice of caching scheme per prefix",
-		runCommand(), configCommand(), statusCommand(), faceCommand(), routeCommand(), strategyCommand(), cacheCommand(),
+		runCommand(), configCommand(), reloadCommand(), statusCommand(), topCommand(), faceCommand(), routeCommand(), strategyCommand(), cacheCommand(),
 		serveCommand(), getCommand(), pingCommand(), pingServerCommand(), trafficCommand())
 	root.PersistentFlags().String("socket", "", "the router's socket `path` or transport URI (default: $NDN_CLIENT_TRANSPORT, else the usual sockets)")
 	return root

@@ -25,6 +25,7 @@ type faceReport struct {
 	Scope       string           `json:"scope"`
 	Persistency face.Persistency `json:"persistency"`
 	State       string           `json:"state"`
+	IO          string           `json:"io,omitempty"`
 	Reliability bool             `json:"reliability"`
 	Marking     bool             `json:"congestion_marking"`
 	MTU         uint64           `json:"mtu"`
@@ -65,7 +66,7 @@ func fetchFaces(s *session) ([]faceReport, error) {
 	for _, f := range faces {
 		link := links[f.ID]
 		reports = append(reports, faceReport{
-			ID: f.ID, Name: link.Name, Remote: f.URI, Local: f.LocalURI, Persistency: face.Persistency(f.Persistency),
+			ID: f.ID, Name: link.Name, IO: link.IO, Remote: f.URI, Local: f.LocalURI, Persistency: face.Persistency(f.Persistency),
 			Scope: either(f.Scope == 1, "local", "non-local"), State: either(link.Down == 1, "down", "up"), MTU: control.Or(f.MTU, 0),
 			Cost: ulcheader.Cost(link.Cost).Units(), CostBeyond: ulcheader.Cost(link.CostBeyond).Units(), Hops: link.Hops,
 			Reliability: f.Flags&control.FaceReliability != 0, Marking: f.Flags&control.FaceCongestionMarking != 0,
@@ -111,7 +112,7 @@ func reportFaces(s *session, faces []faceReport) error {
 	const heading = "ID\tNAME\tREMOTE\tLOCAL\tPERSISTENCY\tSTATE\tMTU\tCOST\tIN I/D/N\tOUT I/D/N"
 	return cliutil.ReportList(s.Command, faces, heading, func(f faceReport) []any {
 		return []any{
-			f.ID, cmp.Or(f.Name, "-"), f.Remote, f.Local, f.Persistency, f.State, f.MTU, ulcheader.CostOf(f.Cost),
+			f.ID, cmp.Or(f.Name, "-"), f.Remote, strings.TrimSpace(f.Local + " " + f.IO), f.Persistency, f.State, f.MTU, ulcheader.CostOf(f.Cost),
 			fmt.Sprintf("%d/%d/%d", f.InInterests, f.InData, f.InNacks), fmt.Sprintf("%d/%d/%d", f.OutInterests, f.OutData, f.OutNacks),
 		}
 	})

@@ -3,57 +3,46 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"log/slog"
-	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"forwarderd/daemon"
 	"forwarderd/daemon/config"
 	"forwarderd/internal/cliutil"
+	"forwarderd/internal/control"
 )
 
 func runCommand() *cobra.Command {
 	var path string
-	cmd := cliutil.Command("run", "Run the router until SIGTERM or SIGINT", func(cmd *cobra.Command, _ []string) (err error) {
+	cmd := cliutil.Command("run", "Run the router until SIGTERM or SIGINT", func(cmd *cobra.Command, _ []string) error {
 		if cmd.Flags().Changed("socket") {
 			return errors.New("run takes its socket from listen.unix in the configuration, not from --socket")
 		}
-		c := config.Default()
-		if cmd.Flags().Changed("config") {
-			if c, err = config.Load(path); err != nil {
-				return err
-			}
+		if cmd.Flags().Changed("config") && path == "" {
+			return errors.New("--config needs a file")
 		}
-		c.Shards = daemon.ShardCount(c)
-		tuneRuntime(c.Shards)
-		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: c.LogLevel}))
-		d, err := daemon.Start(cmd.Context(), c, log)
-		if err != nil {
-			return err
-		}
-		<-cmd.Context().Done()
-		d.Close()
-		log.Info("stopped")
-		return nil
+		return daemon.Run(cmd.Context(), path, cmd.ErrOrStderr())
 	})
 	cmd.Flags().StringVarP(&path, "config", "c", "", "configuration `file`")
 	return cmd
 }
 
-func tuneRuntime(shards int) {
-	// A busy loop never yields, so management needs a processor beside theirs.
-	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), shards+1))
-	// Most of the heap is cached Data, which is cheap to mark. By default the
-	// garbage of scrapes would be left to grow as large as the cache.
-	if usual := debug.SetGCPercent(15); usual != 100 {
-		debug.SetGCPercent(usual) // GOGC is set
-	}
+func reloadCommand() *cobra.Command {
+	return clientCommand("reload", "Have the router apply its configuration file again, all of it or none", func(s *session) error {
+		_, err := control.Command(s.conn, "config/reload", control.Parameters{})
+		return err
+	})
 }
 
 func configCommand() *cobra.Command {
-	return cliutil.Group("config", "Check a configuration, or print the default one",
+	return cliutil.Group("config", "Check a configuration, or print the default or the running one",
+		clientCommand("dump", "Print the running state as a configuration", func(s *session) error {
+			dump, err := control.Config.FetchOne(s.conn)
+			if err == nil {
+				_, err = fmt.Fprint(s.OutOrStdout(), dump.Text)
+			}
+			return err
+		}),
 		cliutil.Command("check FILE", "Check a configuration file", func(cmd *cobra.Command, args []string) error {
 			c, err := config.Load(args[0])
 			if err != nil {

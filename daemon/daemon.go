@@ -5,13 +5,16 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
+	"os"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"forwarderd/daemon/config"
+	"forwarderd/daemon/internal/logging"
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/agent"
@@ -22,74 +25,120 @@ import (
 	"forwarderd/table"
 )
 
+// Options is what a router needs besides its configuration. Each may be left out.
+type Options struct {
+	Logs io.Writer
+	// Path is the file that Reload reads.
+	Path string
+	// Inherited are listening sockets that a service manager has opened.
+	Inherited []*os.File
+	// Notify hears of Reloading, and then of Ready.
+	Notify func(state string)
+}
+
 // Daemon is a running router.
 type Daemon struct {
-	log    *slog.Logger
-	router *fw.Router
-	faces  *face.System
-	// These two are nil for a router that is in no domain.
+	options Options
+	log     *slog.Logger
+	level   slog.LevelVar
+	server  *mgmt.Server
+	router  *fw.Router
+	faces   *face.System
+	// These are nil for a router that is in no domain.
 	domain *domain.Domain
 	agent  *agent.Runner
 
+	agentPackets chan agent.Packet
+	domainKey    []byte
+
 	socket, metricsAddress string
+
+	// The next two change on management's goroutine, while reloading is held.
+	config       *config.Config
+	configured   map[face.URI]table.FaceID
+	reloading    sync.Mutex
+	reloadFailed atomic.Bool
 
 	stop     context.CancelFunc
 	services sync.WaitGroup
 }
 
-// ShardCount returns the number of shards that a configuration gives here.
-func ShardCount(c *config.Config) int {
-	return cmp.Or(c.Shards, min(runtime.GOMAXPROCS(0), config.MaxShards))
+// usableCores is read before Run adds a processor for management.
+var usableCores = runtime.GOMAXPROCS(0)
+
+func shardCount(c *config.Config) int {
+	return cmp.Or(c.Shards, min(cmp.Or(len(c.Cores), usableCores), config.MaxShards))
 }
 
-// Start starts a router. ctx bounds only the start; Close ends the router.
-// Once the Unix socket accepts connections, everything else is in place.
-func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Daemon, error) {
-	choices, err := mgmt.NewChoices(c.Strategies, c.Caching, c.DomainKeyFile != "")
-	if err != nil {
-		return nil, err
+// Start starts a router, which takes the configuration over. ctx bounds only the
+// start; Close ends the router. Once the Unix socket accepts connections,
+// everything else is in place.
+func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
+	if o.Logs = cmp.Or(o.Logs, io.Discard); o.Notify == nil {
+		o.Notify = func(string) {}
 	}
-	group, groupErr := c.Management.GroupID()
-	trusted, trustedErr := trust.LoadAll(c.Management.TrustedKeys)
-	announcers, announcersErr := trust.LoadAll(c.Management.AnnouncementKeys)
-	peers, domainErr := openDomain(c)
-	if err := errors.Join(groupErr, trustedErr, announcersErr, domainErr); err != nil {
-		return nil, err
-	}
-	router := fw.NewRouter(fw.Options{
-		Shards: ShardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
-		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
-		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0, Domain: peers,
-	})
-	faces, err := face.NewSystem(router, choices.Resolved(), face.Options{
-		MaxFaces: c.Limits.Faces, IdleTimeout: c.IdleTimeout, ManagementGroup: group, Log: log,
-	})
-	if err != nil {
+	d := &Daemon{options: o, config: c}
+	d.openLog()
+	if err := d.assemble(); err != nil {
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	d := &Daemon{log: log, router: router, faces: faces, domain: peers, stop: stop}
-	var runAgent func(context.Context)
-	if peers != nil {
-		runAgent = d.newAgent(choices.Resolved().Caching)
-	}
-	server := mgmt.NewServer(router, faces, mgmt.Options{
-		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: peers, Agent: d.agent, Log: log,
-		TrustedKeys: trusted, AnnouncementKeys: announcers, Readvertise: c.Management.Readvertise, RoutesPerFace: c.Limits.RoutesPerFace,
-	})
-	if err := d.open(ctx, running, c, server); err != nil {
+	d.stop = stop
+	if err := d.open(ctx, running); err != nil {
 		d.Close()
 		return nil, err
 	}
-	if runAgent != nil {
-		d.services.Go(func() { runAgent(running) })
-	}
-	log.Info("running", "name", c.Name, "shards", router.Shards(), "channels", faces.Channels(), "metrics", d.metricsAddress)
+	d.log.Info("running", "name", c.Name, "shards", d.router.Shards(), "channels", d.faces.Channels(), "metrics", d.metricsAddress)
 	return d, nil
 }
 
-func (d *Daemon) open(ctx, running context.Context, c *config.Config, server *mgmt.Server) error {
-	listen, err := resolveListen(c.Listen)
+func (d *Daemon) openLog() {
+	d.level.Set(d.config.LogLevel)
+	options := &slog.HandlerOptions{Level: &d.level}
+	handler := slog.Handler(slog.NewTextHandler(d.options.Logs, options))
+	if d.config.LogJSON {
+		handler = slog.NewJSONHandler(d.options.Logs, options)
+	}
+	d.log = slog.New(logging.Limit(handler))
+}
+
+// assemble makes the parts, with nothing open.
+func (d *Daemon) assemble() (err error) {
+	c := d.config
+	choices, choicesErr := mgmt.NewChoices(c.Strategies, c.Caching, c.DomainKeyFile != "")
+	group, groupErr := c.Management.GroupID()
+	trusted, trustedErr := trust.LoadAll(c.Management.TrustedKeys)
+	announcers, announcersErr := trust.LoadAll(c.Management.AnnouncementKeys)
+	described, domainErr := describeDomain(c)
+	if err := errors.Join(choicesErr, groupErr, trustedErr, announcersErr, domainErr); err != nil {
+		return err
+	}
+	if d.domainKey = described.Key; d.domainKey != nil {
+		d.domain = domain.New(described, rand.Uint64())
+	}
+	d.router = fw.NewRouter(fw.Options{
+		Shards: shardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
+		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
+		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0, Domain: d.domain,
+	})
+	d.faces, err = face.NewSystem(d.router, choices.Resolved(), face.Options{
+		Limits: limitsOf(c, group), IdleTimeout: c.IdleTimeout, PartialPackets: c.Limits.PartialPackets, Cores: c.Cores, NoXDP: c.NoXDP, Log: d.log,
+	})
+	if err != nil {
+		return err
+	}
+	if d.domain != nil {
+		d.newAgent()
+	}
+	d.server = mgmt.NewServer(d.router, d.faces, mgmt.Options{
+		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: d.domain, Agent: d.agent, Log: d.log,
+		TrustedKeys: trusted, AnnouncementKeys: announcers, Readvertise: c.Management.Readvertise, Reload: d.Reload, Dump: d.dump,
+	})
+	return nil
+}
+
+func (d *Daemon) open(ctx, running context.Context) error {
+	listen, err := resolveListen(d.config.Listen, d.options.Inherited)
 	if err != nil {
 		return err
 	}
@@ -99,32 +148,28 @@ func (d *Daemon) open(ctx, running context.Context, c *config.Config, server *mg
 			return err
 		}
 	}
+	d.reloading.Lock()
+	defer d.reloading.Unlock()
+	d.services.Go(func() { d.server.Run(running) })
 	if err := d.listenOnNetwork(running, listen); err != nil {
 		return err
 	}
-	if err := d.connect(ctx, c, server); err != nil {
+	// Faces are to use an inherited UDP socket, but applications must find the routes in place.
+	if err := d.inherit(false); err != nil {
 		return err
 	}
-	d.services.Go(func() { server.Run(running) })
+	if err := d.apply(ctx, d.config); err != nil {
+		return err
+	}
+	if d.agent != nil {
+		d.services.Go(func() { d.agent.Run(running, d.agentPackets) })
+	}
 	if d.socket = listen.Unix; d.socket != "" {
-		return d.faces.ListenUnix(d.socket)
-	}
-	return nil
-}
-
-// connect makes the configured faces and routes.
-func (d *Daemon) connect(ctx context.Context, c *config.Config, server *mgmt.Server) error {
-	for _, f := range c.Faces {
-		if _, err := d.faces.Configure(ctx, f.Remote, f.Settings); err != nil {
-			return fmt.Errorf("face to %s: %w", f.Remote, err)
+		if err := d.faces.ListenUnix(d.socket); err != nil {
+			return err
 		}
 	}
-	for _, r := range c.Routes {
-		if err := server.AddStaticRoute(r.Prefix, d.faces.Named(r.Face), r.Cost); err != nil {
-			return fmt.Errorf("route %s: %w", r.Prefix, err)
-		}
-	}
-	return nil
+	return d.inherit(true)
 }
 
 // Socket returns the path of the Unix socket, or "".

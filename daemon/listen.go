@@ -4,14 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
 	"net/netip"
-	"time"
+	"os"
+	"slices"
+
+	"golang.org/x/sys/unix"
 
 	"forwarderd/daemon/config"
-	"forwarderd/daemon/internal/metrics"
 	"forwarderd/face"
 	"forwarderd/internal/socketpath"
 	"forwarderd/table"
@@ -19,11 +19,31 @@ import (
 
 const defaultMetricsAddress = "127.0.0.1:9363"
 
-// resolveListen fills in the default for a configuration with no [listen].
-func resolveListen(given *config.Listen) (*config.Listen, error) {
-	if given != nil {
-		return given, nil
+// resolveListen returns what is left to open beside the inherited sockets. Each
+// of those stands in for the Unix socket, or for its protocol and port.
+func resolveListen(given *config.Listen, inherited []*os.File) (_ *config.Listen, err error) {
+	if given == nil {
+		if given, err = defaultListen(); err != nil {
+			return nil, err
+		}
 	}
+	listen := *given
+	for _, socket := range inherited {
+		path, port, datagram := addressOf(socket)
+		samePort := func(address netip.AddrPort) bool { return address.Port() == port.Port() }
+		switch {
+		case path != "":
+			listen.Unix = ""
+		case datagram:
+			listen.UDP = slices.DeleteFunc(slices.Clone(listen.UDP), samePort)
+		default:
+			listen.TCP = slices.DeleteFunc(slices.Clone(listen.TCP), samePort)
+		}
+	}
+	return &listen, nil
+}
+
+func defaultListen() (*config.Listen, error) {
 	socket, err := socketpath.ForRouter()
 	loopback := []netip.AddrPort{netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), face.DefaultPort)}
 	if hasIPv6Loopback() {
@@ -57,7 +77,7 @@ func (d *Daemon) listenOnNetwork(running context.Context, listen *config.Listen)
 		return err
 	}
 	if listen.Metrics != "" {
-		return d.serveMetrics(running, listen.Metrics)
+		return d.serveMonitoring(running, listen)
 	}
 	return nil
 }
@@ -82,23 +102,35 @@ func (d *Daemon) listenOnLinks(listen *config.Listen) error {
 	return nil
 }
 
-func (d *Daemon) serveMetrics(running context.Context, address string) error {
-	listener, err := new(net.ListenConfig).Listen(running, "tcp", address)
+// addressOf returns where an inherited socket listens: a path, or else a port.
+func addressOf(socket *os.File) (path string, port netip.AddrPort, datagram bool) {
+	raw, err := socket.SyscallConn()
 	if err != nil {
-		return fmt.Errorf("metrics: %w", err)
+		return "", port, false
 	}
-	d.metricsAddress = listener.Addr().String()
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics.Handler(metrics.Sources{Router: d.router, Faces: d.faces, Domain: d.domain, Agent: d.agent}))
-	server := &http.Server{
-		Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 5 * time.Minute,
-		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
-	}
-	context.AfterFunc(running, func() { _ = server.Close() })
-	d.services.Go(func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.log.Error("metrics are no longer served", "error", err)
+	_ = raw.Control(func(fd uintptr) {
+		kind, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TYPE)
+		address, _ := unix.Getsockname(int(fd))
+		switch datagram = kind == unix.SOCK_DGRAM; a := address.(type) {
+		case *unix.SockaddrUnix:
+			path = a.Name
+		case *unix.SockaddrInet4:
+			port = netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
+		case *unix.SockaddrInet6:
+			port = netip.AddrPortFrom(netip.AddrFrom16(a.Addr), uint16(a.Port))
 		}
 	})
-	return nil
+	return path, port, datagram
+}
+
+// inherit takes over the inherited Unix sockets, or the others.
+func (d *Daemon) inherit(local bool) (err error) {
+	d.options.Inherited = slices.DeleteFunc(d.options.Inherited, func(socket *os.File) bool {
+		if path, _, _ := addressOf(socket); local != (path != "") {
+			return false
+		}
+		err = errors.Join(err, d.faces.Inherit(socket))
+		return true
+	})
+	return err
 }

@@ -22,7 +22,11 @@ const (
 // takeDescriptor closes a connection and returns its still open descriptor.
 func takeDescriptor(conn io.Closer) (fd int, err error) {
 	defer conn.Close()
-	raw, err := conn.(syscall.Conn).SyscallConn()
+	return copyDescriptor(conn.(syscall.Conn))
+}
+
+func copyDescriptor(conn syscall.Conn) (fd int, err error) {
+	raw, err := conn.SyscallConn()
 	if err != nil {
 		return noDescriptor, err
 	}

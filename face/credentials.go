@@ -18,7 +18,7 @@ func (s *System) privileged(fd int) bool {
 	if peer.Uid == 0 || int(peer.Uid) == os.Geteuid() {
 		return true
 	}
-	group := s.options.ManagementGroup
+	group := s.limits.Load().ManagementGroup
 	return group != nil && (peer.Gid == *group || slices.Contains(peerGroups(fd), *group))
 }
 

@@ -1,12 +1,14 @@
 package face
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
 
 	"forwarderd/face/internal/netdev"
 	"forwarderd/face/internal/packetring"
+	"forwarderd/face/internal/xsk"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -28,6 +30,10 @@ type etherPort struct {
 
 	// The System's mutex guards the rest.
 	state netdev.State
+	// xdp is nil unless AF_XDP is in use. It outlasts a link that is down, since
+	// some drivers take the link down when a program comes or goes.
+	xdp      *xsk.Port
+	triedXDP netdev.State
 	// peers includes etherGroup if the port is listening. If not, it only
 	// carries faces made from this side.
 	peers     map[netdev.MAC]*etherPeer
@@ -129,7 +135,7 @@ func (p *etherPort) closeIfUnusedLocked() {
 func (p *etherPort) deviceName() string { return p.name }
 
 func (p *etherPort) adaptLocked(state netdev.State) error {
-	if state = (netdev.State{Index: state.Index, MTU: state.MTU, Up: state.Up, MAC: state.MAC}); state == p.state {
+	if state = (netdev.State{Index: state.Index, MTU: state.MTU, Up: state.Up, MAC: state.MAC, Shared: state.Shared}); state == p.state {
 		return nil
 	}
 	return p.reopenLocked(state)
@@ -149,20 +155,54 @@ func (p *etherPort) reopenLocked(state netdev.State) (err error) {
 			state.Up, err = false, fmt.Errorf("interface %q: %w", p.name, err)
 		}
 	}
+	p.chooseIOLocked(state)
 	p.state = state
 	p.index.Store(int32(state.Index))
 	for i, l := range s.loops {
-		var ring frameRing
+		var ring, fast frameRing
 		if state.Up {
 			ring = rings[i]
 		}
-		l.post(func() { p.sockets[i].use(l, ring, state) })
+		if p.xdp != nil && i < len(p.xdp.Sockets) {
+			fast = p.xdp.Sockets[i]
+		}
+		l.post(func() { p.sockets[i].use(l, ring, fast, state) })
 	}
 	for _, peer := range p.peers {
 		s.publishLocked(peer.face)
 		s.setDownLocked(peer.face, !state.Up)
 	}
 	return err
+}
+
+// chooseIOLocked uses AF_XDP where it can. AF_PACKET stays open beside it, for the
+// queues and the loops that have no AF_XDP socket.
+func (p *etherPort) chooseIOLocked(state netdev.State) {
+	if p.xdp != nil && (state.Shared || !p.xdp.Suits(state.Index, state.MTU)) {
+		p.xdp.Detach()
+		p.xdp = nil
+	}
+	// Trying again just because the link is back could take it down again.
+	tried := p.triedXDP
+	p.triedXDP = netdev.State{Index: state.Index, MTU: state.MTU, Shared: state.Shared}
+	s := p.system
+	if p.xdp != nil || state.Index == 0 || s.options.NoXDP || tried == p.triedXDP {
+		return
+	}
+	err := errors.New("it would bypass a VLAN, a bridge or a traffic shaper")
+	if !state.Shared {
+		p.xdp, err = xsk.Open(xsk.Config{Index: state.Index, MTU: state.MTU, EtherType: etherType, Queues: len(s.loops)})
+	}
+	if err != nil {
+		s.options.Log.Info("using AF_PACKET instead of AF_XDP", "interface", p.name, "reason", err)
+	}
+}
+
+func (p *etherPort) ioLocked() string {
+	if p.xdp != nil {
+		return "af_xdp"
+	}
+	return "af_packet"
 }
 
 func (p *etherPort) addPeerLocked(address netdev.MAC, linkType table.LinkType, settings Settings) (*etherPeer, error) {

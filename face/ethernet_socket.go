@@ -30,14 +30,14 @@ type frameRing interface {
 // etherSocket is one loop's part of a port.
 type etherSocket struct {
 	port *etherPort
-	ring frameRing // nil while the interface is down
-	own  netdev.MAC
-	mtu  int
+	// These are AF_PACKET's and AF_XDP's; ring is the one to send on, or nil while the interface is down.
+	plain, fast, ring frameRing
+	own               netdev.MAC
+	mtu               int
 	// known spares the loop the System's mutex, and latest spares it the map.
 	known  map[netdev.MAC]*etherPeer
 	latest *etherPeer
 
-	take    func(frame []byte)
 	queued  int
 	pending bool // the loop is to flush it
 	gauge   queueGauge
@@ -47,25 +47,32 @@ func newEtherSocket(port *etherPort) *etherSocket {
 	return &etherSocket{port: port, known: map[netdev.MAC]*etherPeer{}}
 }
 
-// use replaces the ring.
-func (s *etherSocket) use(l *loop, ring frameRing, state netdev.State) {
+// use replaces the rings.
+func (s *etherSocket) use(l *loop, plain, fast frameRing, state netdev.State) {
 	if s.ring != nil {
 		s.send(l)
-		l.poller.unwatch(s.ring.Descriptor())
-		// Closing a ring waits for the kernel, for tens of milliseconds.
-		l.system.pumps.Go(s.ring.Close)
 	}
-	s.ring, s.own, s.mtu = ring, state.MAC, state.MTU
-	s.take = func(frame []byte) { s.receive(l, frame) }
-	if ring == nil {
-		return
-	}
-	if err := l.poller.watch(ring.Descriptor(), unix.EPOLLIN, s); err != nil {
-		l.system.options.Log.Error("cannot receive on an interface", "interface", s.port.name, "error", err)
+	s.replace(l, s.plain, plain)
+	s.replace(l, s.fast, fast)
+	s.plain, s.fast, s.ring, s.own, s.mtu = plain, fast, plain, state.MAC, state.MTU
+	if plain != nil && fast != nil {
+		s.ring = fast
 	}
 }
 
-func (s *etherSocket) closeSource() { s.ring.Close() }
+func (s *etherSocket) replace(l *loop, old, ring frameRing) {
+	if old != nil && old != ring {
+		l.poller.unwatch(old.Descriptor())
+		// Closing a ring waits for the kernel, for tens of milliseconds.
+		l.system.pumps.Go(old.Close)
+	}
+	if ring == nil || ring == old {
+		return
+	}
+	if err := l.poller.watch(ring.Descriptor(), unix.EPOLLIN, &ringSource{ring, func(frame []byte) { s.receive(l, frame) }}); err != nil {
+		l.system.options.Log.Error("cannot receive on an interface", "interface", s.port.name, "error", err)
+	}
+}
 
 func (s *etherSocket) forget(p *etherPeer) {
 	if s.known[p.address] == p {
@@ -73,12 +80,19 @@ func (s *etherSocket) forget(p *etherPeer) {
 	}
 }
 
-func (s *etherSocket) ready(_ *loop, events uint32) {
+type ringSource struct {
+	frameRing
+	take func(frame []byte)
+}
+
+func (s *ringSource) closeSource() { s.Close() }
+
+func (s *ringSource) ready(_ *loop, events uint32) {
 	if events&unix.EPOLLERR != 0 {
 		// The interface has gone down. The error is reported until it is read.
-		_, _ = unix.GetsockoptInt(s.ring.Descriptor(), unix.SOL_SOCKET, unix.SO_ERROR)
+		_, _ = unix.GetsockoptInt(s.Descriptor(), unix.SOL_SOCKET, unix.SO_ERROR)
 	}
-	s.ring.Receive(etherBatch, s.take)
+	s.Receive(etherBatch, s.take)
 }
 
 func (s *etherSocket) receive(l *loop, frame []byte) {

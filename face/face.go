@@ -138,6 +138,8 @@ type Info struct {
 	Local, Privileged   bool
 	LinkType            table.LinkType
 	Down                bool
+	// IO is af_xdp or af_packet for an Ethernet face, and otherwise "".
+	IO string
 	// ExpiresIn is how long an on-demand face may yet stay silent, or 0.
 	ExpiresIn time.Duration
 }
@@ -191,8 +193,9 @@ type face struct {
 // link is an immutable snapshot of a face, for the packet path.
 type link struct {
 	table.Face
-	face *face
-	mtu  int
+	face     *face
+	mtu      int
+	stranger bool
 	// owner is the only loop that may send, or nil if any may.
 	owner    *loop
 	reliable *reliableLink

@@ -1,7 +1,10 @@
 package face
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,9 +15,6 @@ import (
 	"forwarderd/internal/ring"
 	"forwarderd/ndn"
 )
-
-// maxPartialPackets bounds the packets that a loop reassembles at once.
-const maxPartialPackets = 1024
 
 // flusher has output waiting for the end of the loop's turn.
 type flusher interface{ flush(l *loop) }
@@ -49,12 +49,36 @@ type loop struct {
 }
 
 func newLoop(s *System, index int) (*loop, error) {
-	l := &loop{system: s, index: index, reassembler: ndn.NewReassembler(maxPartialPackets), departed: map[string]Counters{}}
+	l := &loop{system: s, index: index, reassembler: ndn.NewReassembler(s.options.PartialPackets), departed: map[string]Counters{}}
 	l.inbox.init()
 	return l, l.poller.open()
 }
 
+func checkCores(cores []int) error {
+	var usable unix.CPUSet
+	err := unix.SchedGetaffinity(0, &usable)
+	for _, core := range cores {
+		if !usable.IsSet(core) {
+			return cmp.Or(err, fmt.Errorf("this process may not run on core %d", core))
+		}
+	}
+	return nil
+}
+
+// pin keeps the loop on one thread, which ends with it, and that on one core.
+func (l *loop) pin(core int) {
+	runtime.LockOSThread()
+	var only unix.CPUSet
+	only.Set(core)
+	if err := unix.SchedSetaffinity(0, &only); err != nil {
+		l.system.options.Log.Warn("cannot pin a shard", "core", core, "error", err)
+	}
+}
+
 func (l *loop) run() {
+	if cores := l.system.options.Cores; len(cores) > 0 {
+		l.pin(cores[l.index%len(cores)])
+	}
 	for running := true; running; {
 		events := l.await()
 		l.now = l.system.Now()

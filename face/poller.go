@@ -56,18 +56,23 @@ func closeDescriptor(fd int) { _ = unix.Close(fd) }
 
 // watch starts watching a descriptor, or changes the events watched.
 func (p *poller) watch(fd int, events uint32, s source) error {
-	for fd >= len(p.sources) {
-		p.sources = append(p.sources, nil)
-	}
 	op := unix.EPOLL_CTL_ADD
-	if p.sources[fd] != nil {
+	if fd < len(p.sources) && p.sources[fd] != nil {
 		op = unix.EPOLL_CTL_MOD
 	}
 	if err := unix.EpollCtl(p.epoll, op, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)}); err != nil {
 		return os.NewSyscallError("epoll_ctl", err)
 	}
-	p.sources[fd] = s
+	p.own(fd, s)
 	return nil
+}
+
+// own has a source closed when the loop ends.
+func (p *poller) own(fd int, s source) {
+	for fd >= len(p.sources) {
+		p.sources = append(p.sources, nil)
+	}
+	p.sources[fd] = s
 }
 
 func (p *poller) unwatch(fd int) {

@@ -22,7 +22,8 @@ var (
 func (f *face) isStranger() bool { return f.idles && f.info.Persistency == OnDemand }
 
 func (s *System) roomForLocked(stranger bool) bool {
-	return len(s.faces)-s.reserved < s.options.MaxFaces && (!stranger || s.strangers < s.options.MaxFaces/2)
+	most := s.limits.Load().MaxFaces
+	return len(s.faces)-s.reserved < most && (!stranger || s.strangers < most/2)
 }
 
 // addLocked gives a face, whose transport and info are set, its ID and its
@@ -66,7 +67,7 @@ func (s *System) indexLocked(f *face, change int) {
 // publishLocked shows the packet path a face's current settings.
 func (s *System) publishLocked(f *face) {
 	s.setReliabilityLocked(f)
-	snapshot := &link{face: f, mtu: f.mtu(), owner: f.owner, reliable: f.reliable, marking: f.info.Marking, Face: table.Face{
+	snapshot := &link{face: f, mtu: f.mtu(), stranger: f.isStranger(), owner: f.owner, reliable: f.reliable, marking: f.info.Marking, Face: table.Face{
 		ID: f.id, LinkType: f.info.LinkType, Local: f.info.Local, Privileged: f.info.Privileged, Down: f.info.Down,
 		LocalFields: f.info.LocalFields, Link: f.info.Link,
 	}}
@@ -120,6 +121,9 @@ func (s *System) Destroy(id table.FaceID) {
 func (s *System) infoLocked(f *face) Info {
 	info := f.info
 	info.MTU = f.mtu()
+	if p, ok := f.transport.(*etherPeer); ok {
+		info.IO = p.port.ioLocked()
+	}
 	if f.isStranger() {
 		info.ExpiresIn = max(s.silenceLeft(f, s.Now()), time.Millisecond)
 	}
@@ -145,6 +149,19 @@ func (s *System) Named(name string) table.FaceID {
 		return f.id
 	}
 	return 0
+}
+
+// Lasting describes the faces that an operator has made, in order of ID, with
+// their MTUs as chosen.
+func (s *System) Lasting() (infos []Info) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, id := range slices.Sorted(maps.Keys(s.faces)) {
+		if info := s.faces[id].info; !id.Reserved() && info.Persistency != OnDemand {
+			infos = append(infos, info)
+		}
+	}
+	return infos
 }
 
 // list returns the faces in order of ID, with their descriptions.

@@ -19,6 +19,7 @@ const (
 	dropOverMTU
 	dropSendFailed
 	dropUnacknowledged
+	dropOverRate
 	dropReasons
 )
 
@@ -31,6 +32,7 @@ var dropNames = [dropReasons]string{
 	dropOverMTU:        "over_mtu",
 	dropSendFailed:     "send_failed",
 	dropUnacknowledged: "unacknowledged",
+	dropOverRate:       "over_rate",
 }
 
 // Status is a face and its traffic.
@@ -71,6 +73,9 @@ func (s *System) Faces(ctx context.Context) ([]Status, error) {
 	return statuses, nil
 }
 
+// maxGroups bounds the metric labels that operators' faces take.
+const maxGroups = 256
+
 // Group is the faces that share a metric label.
 type Group struct {
 	Faces, Down int
@@ -100,7 +105,10 @@ func (s *System) Groups(ctx context.Context) (map[string]*Group, error) {
 	faces, statuses := s.list()
 	groupsByFace := make([]*Group, len(faces))
 	for i := range statuses {
-		label, _ := groupOf(&statuses[i].Info)
+		label, pooled := groupOf(&statuses[i].Info)
+		if !pooled && len(groups) >= maxGroups {
+			label = "more:faces"
+		}
 		g := labelled(label)
 		if g.Faces++; statuses[i].Down {
 			g.Down++

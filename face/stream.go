@@ -19,8 +19,6 @@ const (
 	// A stream is written early once this much is waiting, so that a large
 	// batch does not look like a slow reader.
 	streamWriteSize = 128 << 10
-	// maxStreamQueue bounds what waits for a slow reader.
-	maxStreamQueue = 8 << 20
 	// An emptied queue keeps a buffer up to this size.
 	keptStreamQueue = 512 << 10
 
@@ -162,7 +160,7 @@ func (st *stream) queue(l *loop, frame *ndn.Frame, size int) bool {
 		l.drop(dropFaceDown)
 		return false
 	}
-	if len(st.output)-st.written+size > maxStreamQueue {
+	if len(st.output)-st.written+size > l.system.limits.Load().StreamQueue {
 		l.drop(dropQueueFull)
 		return false
 	}

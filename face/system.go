@@ -16,8 +16,8 @@ import (
 
 // Defaults for Options.
 const (
-	DefaultMaxFaces    = 16384
-	DefaultIdleTimeout = 600 * time.Second
+	DefaultPartialPackets = 1024
+	DefaultIdleTimeout    = 600 * time.Second
 )
 
 // ErrClosed is the result of using a System after Close.
@@ -25,14 +25,16 @@ var ErrClosed = errors.New("the router is shutting down")
 
 // Options configures a System. A zero value is the default.
 type Options struct {
-	// MaxFaces bounds the faces. On-demand datagram faces, which anyone can
-	// cause with a forged packet, may be at most half of them.
-	MaxFaces int
+	Limits
 	// IdleTimeout is how long an on-demand datagram face may be silent.
 	IdleTimeout time.Duration
-	// ManagementGroup, unless nil, is a group whose members have full rights.
-	ManagementGroup *uint32
-	Log             *slog.Logger
+	// PartialPackets bounds the packets that each loop reassembles at once.
+	PartialPackets int
+	// Cores, unless empty, are the processors that the loops keep to, in turn.
+	Cores []int
+	// NoXDP keeps Ethernet faces to AF_PACKET.
+	NoXDP bool
+	Log   *slog.Logger
 }
 
 // System is a router's faces and loops. It is safe for concurrent use.
@@ -41,6 +43,11 @@ type System struct {
 	options Options
 	origin  time.Time
 	loops   []*loop
+
+	limits atomic.Pointer[Limits]
+	// spentUntil has, for each allowance, the time up to which its rate is used up.
+	spentUntil    [allowances]atomic.Int64
+	allowanceSeed uint64
 
 	requests, otherRequests chan Request
 	routeNews               chan fw.RouteNews
@@ -74,14 +81,18 @@ type System struct {
 
 // NewSystem makes a shard and starts a loop for each of a router's shards.
 func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error) {
-	o.MaxFaces, o.IdleTimeout = cmp.Or(o.MaxFaces, DefaultMaxFaces), cmp.Or(o.IdleTimeout, DefaultIdleTimeout)
+	o.PartialPackets, o.IdleTimeout = cmp.Or(o.PartialPackets, DefaultPartialPackets), cmp.Or(o.IdleTimeout, DefaultIdleTimeout)
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
 	s := &System{
-		router: router, options: o, origin: time.Now(),
+		router: router, options: o, origin: time.Now(), allowanceSeed: rand.Uint64(),
 		requests: make(chan Request, maxWaitingRequests), otherRequests: make(chan Request, maxWaitingRequests),
 		routeNews: make(chan fw.RouteNews, maxWaitingRequests), suspects: make(chan *face, maxSuspects), news: make(chan struct{}, 1),
 		faces: map[table.FaceID]*face{}, byName: map[string]*face{}, byRemote: map[string]*face{},
 	}
+	if err := checkCores(o.Cores); err != nil {
+		return nil, err
+	}
+	s.SetLimits(o.Limits)
 	for i := range router.Shards() {
 		l, err := newLoop(s, i)
 		if err != nil {

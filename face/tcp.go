@@ -15,6 +15,10 @@ func (s *System) ListenTCP(address netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
+	return s.serveTCP(listener)
+}
+
+func (s *System) serveTCP(listener net.Listener) error {
 	return s.serve(listener, formatURI("tcp", listener.Addr().(*net.TCPAddr).AddrPort()), func(conn net.Conn) error {
 		remote := conn.RemoteAddr().(*net.TCPAddr).AddrPort()
 		_, err := s.addTCP(conn, remote, onDemandSettings(remote.Addr().IsLoopback()))

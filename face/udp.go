@@ -19,15 +19,18 @@ type udpChannel struct {
 	listening bool
 	sockets   []*udpSocket
 	peers     map[sockaddr]*udpPeer // guarded by the System's mutex
+	// noSidingUntil is a time on the System's clock, after one could not be made.
+	noSidingUntil atomic.Int64
 }
 
 // udpPeer is the transport of a unicast UDP face.
 type udpPeer struct {
-	face    *face
-	system  *System
-	channel *udpChannel
-	address sockaddr
-	mtu     int
+	face      *face
+	system    *System
+	channel   *udpChannel
+	address   sockaddr
+	mtu       int
+	allowance int
 	// source is the address that the peer last wrote to. Replies from any
 	// other would not pass its firewall or reach its connected socket.
 	source atomic.Pointer[sourceAddress]
@@ -37,6 +40,10 @@ type udpPeer struct {
 func (p *udpPeer) linkMTU() int { return p.mtu }
 
 func (p *udpPeer) queue(l *loop, frame *ndn.Frame, size int) bool {
+	if to := p.face.current.Load(); to != nil && to.stranger && !l.system.withinRate(l.now, p.allowance, size) {
+		l.drop(dropOverRate)
+		return false
+	}
 	p.channel.sockets[l.index].queue(l, p, frame, size)
 	return true
 }
@@ -48,7 +55,8 @@ func (p *udpPeer) backlog(b *backlogs) int {
 func (p *udpPeer) release() {
 	delete(p.channel.peers, p.address)
 	for i, socket := range p.channel.sockets {
-		p.system.loops[i].post(func() { socket.forget(p) })
+		l := p.system.loops[i]
+		l.post(func() { socket.forget(l, p) })
 	}
 }
 
@@ -71,19 +79,28 @@ func (s *System) openChannelLocked(address netip.AddrPort, listening bool) (*udp
 	if err != nil {
 		return nil, err
 	}
+	return s.addChannelLocked(fds, local, listening, len(fds)), nil
+}
+
+// addChannelLocked takes a socket for each loop, of which the first so many receive.
+func (s *System) addChannelLocked(fds []int, local netip.AddrPort, listening bool, receiving int) *udpChannel {
 	c := &udpChannel{local: local, listening: listening, peers: map[sockaddr]*udpPeer{}}
 	for _, fd := range fds {
 		c.sockets = append(c.sockets, newUDPSocket(fd, c))
 	}
 	for i, l := range s.loops {
-		l.post(func() { c.sockets[i].start(l) })
+		if i < receiving {
+			l.post(func() { c.sockets[i].start(l) })
+		} else {
+			l.post(func() { l.poller.own(c.sockets[i].fd, c.sockets[i]) })
+		}
 	}
 	if granted := receiveBufferOf(fds[0]); granted < socketBuffer && listening {
 		s.options.Log.Info("bursts may be lost; raise net.core.rmem_max to avoid that",
 			"channel", formatURI("udp", local), "buffer", granted, "wanted", socketBuffer)
 	}
 	s.udp = append(s.udp, c)
-	return c, nil
+	return c
 }
 
 // channelForLocked returns the channel for a peer that the kernel would write
@@ -134,7 +151,7 @@ func (s *System) connectUDP(ctx context.Context, remote netip.AddrPort, settings
 }
 
 func (s *System) addPeerLocked(c *udpChannel, remote netip.AddrPort, mtu int, settings Settings) (*udpPeer, error) {
-	p := &udpPeer{system: s, channel: c, address: sockaddrOf(remote), mtu: mtu, queues: make([]peerQueue, len(s.loops))}
+	p := &udpPeer{system: s, channel: c, address: sockaddrOf(remote), mtu: mtu, allowance: allowanceOf(remote.Addr(), s.allowanceSeed), queues: make([]peerQueue, len(s.loops))}
 	p.face = &face{transport: p, idles: true, info: Info{
 		Settings: settings, RemoteURI: formatURI("udp", remote), LocalURI: formatURI("udp", c.local),
 	}}
@@ -157,8 +174,8 @@ func (s *System) peerAt(c *udpChannel, address *sockaddr) *udpPeer {
 		return p
 	}
 	remote := address.addrPort()
-	if remote.Port() == 0 {
-		return nil // nothing could be sent back
+	if remote.Port() == 0 || !s.limits.Load().allows(remote.Addr()) { // to port 0 nothing could be sent back
+		return nil
 	}
 	_, mtu := routeTo(s.closing, remote)
 	p, _ := s.addPeerLocked(c, remote, mtu, onDemandSettings(false))

@@ -5,6 +5,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 	"golang.org/x/sys/unix"
+
+	"forwarderd/internal/mmsg"
 )
 
 const (
@@ -17,10 +19,10 @@ const (
 // inbox is where a loop receives. Only the pages that packets reach are resident.
 type inbox struct {
 	bytes     []byte
-	messages  [receiveBatch]mmsghdr
+	messages  [receiveBatch]mmsg.Header
 	vectors   [receiveBatch]unix.Iovec
 	addresses [receiveBatch]sockaddr
-	controls  [receiveBatch]controlSpace
+	controls  [receiveBatch]mmsg.ControlSpace
 }
 
 func (b *inbox) init() {
@@ -28,7 +30,7 @@ func (b *inbox) init() {
 	for i := range b.messages {
 		b.vectors[i].Base = &b.bytes[i*receiveStride]
 		b.vectors[i].SetLen(receiveStride)
-		b.messages[i].Msghdr = unix.Msghdr{Name: &b.addresses[i][0], Iov: &b.vectors[i], Iovlen: 1, Control: &b.controls[i].bytes()[0]}
+		b.messages[i].Msghdr = unix.Msghdr{Name: &b.addresses[i][0], Iov: &b.vectors[i], Iovlen: 1, Control: &b.controls[i].Bytes()[0]}
 		b.reset(i)
 	}
 }
@@ -37,7 +39,7 @@ func (b *inbox) init() {
 func (b *inbox) reset(i int) {
 	b.addresses[i] = sockaddr{}
 	b.messages[i].Namelen = uint32(len(sockaddr{}))
-	b.messages[i].SetControllen(int(unsafe.Sizeof(controlSpace{})))
+	b.messages[i].SetControllen(int(unsafe.Sizeof(mmsg.ControlSpace{})))
 }
 
 // udpSocket is one loop's socket of a channel.
@@ -48,8 +50,9 @@ type udpSocket struct {
 	known  map[sockaddr]*udpPeer
 	latest *udpPeer
 	// group, on a multicast socket, stands for every sender.
-	group *udpPeer
-	gauge queueGauge
+	group   *udpPeer
+	sidings []*siding
+	gauge   queueGauge
 	outbox
 }
 
@@ -65,20 +68,28 @@ func (s *udpSocket) start(l *loop) {
 
 func (s *udpSocket) closeSource() { closeDescriptor(s.fd) }
 
-func (s *udpSocket) forget(p *udpPeer) {
+func (s *udpSocket) forget(l *loop, p *udpPeer) {
+	s.closeSiding(l, p)
 	if s.known[p.address] == p {
 		delete(s.known, p.address)
 	}
 }
 
 func (s *udpSocket) ready(l *loop, _ uint32) {
+	if s.read(l, s.fd, receiveBatch) == receiveBatch && filling(s.fd) {
+		s.sidetrack(l)
+	}
+}
+
+func (s *udpSocket) read(l *loop, fd, limit int) (count int) {
 	b := &l.inbox
-	count, _ := mmsg(unix.SYS_RECVMMSG, s.fd, b.messages[:])
+	count, _ = mmsg.Call(unix.SYS_RECVMMSG, fd, b.messages[:limit])
 	for i := range count {
 		m := &b.messages[i]
-		s.receive(l, &b.addresses[i], b.bytes[i*receiveStride:][:m.length], b.controls[i].bytes()[:m.Controllen])
+		s.receive(l, &b.addresses[i], b.bytes[i*receiveStride:][:m.Length], b.controls[i].Bytes()[:m.Controllen])
 		b.reset(i)
 	}
+	return count
 }
 
 // receive takes in one datagram, or several that GRO has joined.

@@ -1,10 +1,9 @@
 package face
 
 import (
-	"encoding/binary"
-
 	"golang.org/x/sys/unix"
 
+	"forwarderd/internal/mmsg"
 	"forwarderd/ndn"
 )
 
@@ -12,10 +11,6 @@ const (
 	// An outbox is sent early at either bound, while it is still in the CPU's cache.
 	outboxDatagrams = 256
 	outboxBytes     = 256 << 10
-
-	// The kernel's limits on one segmented send.
-	maxSegments      = 64
-	maxSegmentedSize = 65507
 )
 
 // datagram is a frame in the outbox, linked to the next for the same peer.
@@ -50,9 +45,9 @@ type outbox struct {
 	peers      []*udpPeer
 
 	runs     []run
-	messages [outboxDatagrams]mmsghdr
+	messages [outboxDatagrams]mmsg.Header
 	vectors  [outboxDatagrams]unix.Iovec
-	controls [outboxDatagrams]controlSpace
+	controls [outboxDatagrams]mmsg.ControlSpace
 }
 
 func (s *udpSocket) queue(l *loop, p *udpPeer, frame *ndn.Frame, size int) {
@@ -95,7 +90,7 @@ func (s *udpSocket) send(l *loop) {
 		vectors = vectors[s.describe(&s.messages[i], &s.controls[i], vectors, r):]
 	}
 	for i := 0; i < len(s.runs); {
-		sent, errno := mmsg(unix.SYS_SENDMMSG, s.fd, s.messages[i:len(s.runs)])
+		sent, errno := mmsg.Call(unix.SYS_SENDMMSG, s.fd, s.messages[i:len(s.runs)])
 		if errno != 0 {
 			s.salvage(l, s.runs[i], errno)
 			sent = 1
@@ -113,7 +108,7 @@ func (s *udpSocket) cutIntoRuns(p *udpPeer, q *peerQueue) {
 	for at := q.first; q.count > 0; {
 		r, size, most := run{peer: p, first: at}, s.datagrams[at].size(), 1
 		if s.canSegment && (q.refusedSegment == 0 || size < int(q.refusedSegment)) {
-			most = min(maxSegments, maxSegmentedSize/size, int(q.count))
+			most = min(mmsg.MaxSegments, mmsg.MaxSegmentedSize/size, int(q.count))
 		}
 		for previous := size; int(r.count) < most && previous == size && s.datagrams[at].size() <= size; r.count++ {
 			previous, at = s.datagrams[at].size(), s.datagrams[at].next
@@ -124,7 +119,7 @@ func (s *udpSocket) cutIntoRuns(p *udpPeer, q *peerQueue) {
 }
 
 // describe fills in the message for a run, and returns how many vectors it took.
-func (s *udpSocket) describe(m *mmsghdr, space *controlSpace, vectors []unix.Iovec, r run) (used int) {
+func (s *udpSocket) describe(m *mmsg.Header, space *mmsg.ControlSpace, vectors []unix.Iovec, r run) (used int) {
 	var start, end int32 = 0, -1
 	for at, left := r.first, r.count; left > 0; at, left = s.datagrams[at].next, left-1 {
 		d := s.datagrams[at]
@@ -136,16 +131,14 @@ func (s *udpSocket) describe(m *mmsghdr, space *controlSpace, vectors []unix.Iov
 		vectors[used-1].SetLen(int(end - start))
 	}
 
-	control := space.bytes()[:0]
+	control := space.Bytes()[:0]
 	if source := r.peer.source.Load(); source != nil {
-		control = appendControl(control, source.level, source.kind, source.info[:source.size])
+		control = mmsg.AppendControl(control, source.level, source.kind, source.info[:source.size])
 	}
 	if r.count > 1 {
-		var size [2]byte
-		binary.NativeEndian.PutUint16(size[:], uint16(s.datagrams[r.first].size()))
-		control = appendControl(control, unix.SOL_UDP, unix.UDP_SEGMENT, size[:])
+		control = mmsg.AppendSegmentSize(control, s.datagrams[r.first].size())
 	}
-	m.Msghdr = unix.Msghdr{Name: &r.peer.address[0], Namelen: r.peer.address.size(), Iov: &vectors[0], Control: &space.bytes()[0]}
+	m.Msghdr = unix.Msghdr{Name: &r.peer.address[0], Namelen: r.peer.address.size(), Iov: &vectors[0], Control: &space.Bytes()[0]}
 	m.SetIovlen(used)
 	m.SetControllen(len(control))
 	return used
@@ -178,6 +171,6 @@ func (s *udpSocket) sendOne(r run) bool {
 	// The first message's space is free: runs are dealt with in order.
 	var vector [1]unix.Iovec
 	s.describe(&s.messages[0], &s.controls[0], vector[:], r)
-	_, errno := mmsg(unix.SYS_SENDMMSG, s.fd, s.messages[:1])
+	_, errno := mmsg.Call(unix.SYS_SENDMMSG, s.fd, s.messages[:1])
 	return errno == 0
 }

@@ -38,7 +38,11 @@ func (s *System) ListenUnix(path string) error {
 	if err := os.Chmod(path, 0o666); err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	uri := "unix://" + path
+	return s.serveUnix(listener)
+}
+
+func (s *System) serveUnix(listener net.Listener) error {
+	uri := "unix://" + listener.Addr().String()
 	return s.serve(listener, uri, func(conn net.Conn) error {
 		fd, err := takeDescriptor(conn)
 		if err != nil {

@@ -180,12 +180,3 @@ func (s *System) Connect(ctx context.Context, uri URI, settings Settings) (Info,
 	}
 	return s.connectUDP(ctx, remote, settings)
 }
-
-// Configure is Connect, but it takes over a face that the peer has made already.
-func (s *System) Configure(ctx context.Context, uri URI, settings Settings) (Info, error) {
-	info, err := s.Connect(ctx, uri, settings)
-	if errors.Is(err, ErrExists) && info.Persistency == OnDemand {
-		return s.Update(info.ID, func(old *Settings) { *old = settings })
-	}
-	return info, err
-}

@@ -84,6 +84,9 @@ func NewRouter(o Options) *Router {
 	return r
 }
 
+// PITLimits returns the bounds on the PIT.
+func (r *Router) PITLimits() table.PITLimits { return r.pitLimits }
+
 // Shards returns the number of shards.
 func (r *Router) Shards() int { return r.options.Shards }
 

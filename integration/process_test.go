@@ -38,8 +38,8 @@ func buildAndRun(m *testing.M) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	forwarderd = filepath.Join(dir, "forwarderd")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", forwarderd, "../cmd/forwarderd").CombinedOutput(); err != nil {
-		return fmt.Errorf("cannot build forwarderd: %w\n%s", err, output)
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", dir, "../cmd/...").CombinedOutput(); err != nil {
+		return fmt.Errorf("cannot build the programs: %w\n%s", err, output)
 	}
 	// Some tests run it as another user.
 	if err := os.Chmod(dir, 0o755); err != nil {

@@ -125,7 +125,7 @@ func filesFor(n *network.Network, hosts []string) (map[string][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		c.Listen = &config.Listen{Unix: socketpath.System, Metrics: ":" + metricsPort, MulticastGroups: face.DefaultGroups(), UDP: []netip.AddrPort{
+		c.Listen = &config.Listen{Unix: socketpath.System, Metrics: ":" + metricsPort, UDP: []netip.AddrPort{
 			netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort), netip.AddrPortFrom(netip.IPv6Unspecified(), face.DefaultPort),
 		}}
 		files[node.Label+".toml"] = c.Encode()

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/spf13/cobra"
+
 	"forwarderd/cli"
 	"forwarderd/internal/cliutil"
 )
@@ -17,7 +19,12 @@ func Main() {
 		cli.Main()
 		return
 	}
-	cliutil.Run(cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
-		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), configsCommand(),
-		upCommand(), statusCommand(), execCommand(), linkCommand(), restartCommand(), downCommand()), os.Args[1:])
+	cliutil.Run(Command(), os.Args[1:])
+}
+
+// Command returns the root of fwlab's commands.
+func Command() *cobra.Command {
+	return cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
+		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), benchCommand(),
+		configsCommand(), upCommand(), statusCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
 }

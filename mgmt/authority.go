@@ -4,6 +4,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"forwarderd/internal/control"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -13,6 +15,33 @@ import (
 //   - a privileged application may do everything;
 //   - any other application may read, and manage its own face and the routes to it;
 //   - another host may manage the routes to its own face, with a trusted signature.
+
+// Defaults for Limits.
+const (
+	DefaultRoutesPerFace = 4096
+	DefaultRequestRate   = 1000
+)
+
+// Limits bounds each face that lacks full rights.
+type Limits struct {
+	RoutesPerFace int
+	// RequestRate is commands and listings a second. Five seconds' worth may come at once.
+	RequestRate int
+}
+
+// withinRate does not count the later segments of a listing, which cost nothing to make.
+func (s *Server) withinRate(now time.Time, r *request) bool {
+	if _, isListing := datasets[r.path]; r.from.Privileged || isListing && r.arguments.At(-1).Type == ndn.Segment {
+		return true
+	}
+	budget := s.budgets[r.from.ID]
+	if budget == nil {
+		if budget = rate.NewLimiter(rate.Limit(s.applied.RequestRate), 5*s.applied.RequestRate); s.router.Faces.Get(r.from.ID) != nil {
+			s.budgets[r.from.ID] = budget
+		}
+	}
+	return budget.AllowN(now, 1)
+}
 
 // admitRemote refuses what another host may not ask at all.
 func (s *Server) admitRemote(r *request) *control.Response {

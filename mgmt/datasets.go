@@ -25,6 +25,7 @@ var datasets = map[string]lister{
 	control.Caches.Path:     (*Server).listCaching,
 	control.Neighbors.Path:  (*Server).listNeighbors,
 	control.Partitions.Path: (*Server).listPartitions,
+	control.Config.Path:     (*Server).dumpConfig,
 	control.Store.Path:      (*Server).describeStore,
 }
 

@@ -17,6 +17,7 @@ func (s *Server) onFaceEvents() {
 	for _, event := range s.faces.TakeEvents() {
 		if event.Kind == face.Destroyed {
 			s.rib.RemoveFace(event.Face.ID)
+			delete(s.budgets, event.Face.ID)
 		}
 		log := &s.events
 		log.recent[log.count%uint64(len(log.recent))] = event

@@ -68,7 +68,7 @@ func (s *Server) listLinks(ctx context.Context, _ *request) (payload []byte, err
 	for i := range faces {
 		f := &faces[i]
 		payload = append(payload, control.Links.Encode(control.LinkStatus{
-			FaceID: uint64(f.ID), Name: f.Name, Down: control.Flag(f.Down, 1),
+			FaceID: uint64(f.ID), Name: f.Name, IO: f.IO, Down: control.Flag(f.Down, 1),
 			Cost: uint64(f.Link.Cost), CostBeyond: uint64(f.Link.CostBeyond), Hops: uint64(f.Link.Hops),
 		})...)
 	}

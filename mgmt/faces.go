@@ -91,18 +91,9 @@ func (s *Server) createFace(ctx context.Context, r *request) *control.Response {
 	settings := face.DefaultSettings()
 	applyFaceSettings(r, &settings)
 
-	select {
-	case s.connectingRoom <- struct{}{}:
-	default:
-		return failure(control.StatusBusy, "too many faces are being connected")
-	}
-	s.connecting.Go(func() {
-		defer func() { <-s.connectingRoom }()
-		ctx, cancel := context.WithTimeout(ctx, connectTimeout)
-		defer cancel()
-		s.respond(r, createResponse(s.faces.Connect(ctx, uri, settings)))
+	return s.later(ctx, r, connectTimeout, func(ctx context.Context) *control.Response {
+		return createResponse(s.faces.Connect(ctx, uri, settings))
 	})
-	return nil
 }
 
 func createResponse(info face.Info, err error) *control.Response {

@@ -2,7 +2,6 @@ package mgmt
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -12,9 +11,6 @@ import (
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
-
-// DefaultRoutesPerFace is the default of Options.RoutesPerFace.
-const DefaultRoutesPerFace = 4096
 
 // neverExpires is an ExpirationPeriod, in milliseconds, from which a route
 // lasts for good. NLSR sends 2^63-1, which would overflow a Duration.
@@ -26,18 +22,6 @@ func CheckRoutePrefix(prefix ndn.Name) error {
 		return fmt.Errorf("%s belongs to the router", control.Prefix)
 	}
 	return table.CheckPrefix(prefix)
-}
-
-// AddStaticRoute adds a route from the configuration. Call it before Run.
-func (s *Server) AddStaticRoute(prefix ndn.Name, face table.FaceID, cost uint64) error {
-	if err := CheckRoutePrefix(prefix); err != nil {
-		return err
-	}
-	if s.router.Faces.Get(face) == nil {
-		return errors.New("its face has closed")
-	}
-	s.rib.Add(prefix, rib.Route{Face: face, Origin: control.OriginStatic, Cost: cost, ChildInherit: true})
-	return nil
 }
 
 // checkRoute refuses a route that cannot be added.
@@ -54,7 +38,7 @@ func (s *Server) checkRoute(r *request, origin uint64) *control.Response {
 	if !mayRoute(r.from, *r.Name) {
 		return failure(control.StatusForbidden, "a route for %s needs full rights", *r.Name)
 	}
-	if limit := s.options.RoutesPerFace; !r.from.Privileged && s.rib.CountTo(r.face()) >= limit && !s.rib.Has(*r.Name, r.face(), origin) {
+	if limit := s.applied.RoutesPerFace; !r.from.Privileged && s.rib.CountTo(r.face()) >= limit && !s.rib.Has(*r.Name, r.face(), origin) {
 		return failure(control.StatusBusy, "a face without full rights has at most %d routes", limit)
 	}
 	return nil

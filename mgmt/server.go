@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"forwarderd/cs"
 	"forwarderd/face"
 	"forwarderd/fw"
@@ -47,9 +49,11 @@ type Options struct {
 	AnnouncementKeys trust.Keys
 	// Readvertise passes clients' prefixes on to a routing daemon.
 	Readvertise bool
-	// RoutesPerFace bounds the routes that a face without full rights may draw.
-	RoutesPerFace int
-	Log           *slog.Logger
+	// Reload reads the configuration again. Dump, which is called on the server's
+	// goroutine, returns the running state as one.
+	Reload func(context.Context) error
+	Dump   func() []byte
+	Log    *slog.Logger
 }
 
 // Server is the management of one router. Once Run is called, its goroutine
@@ -68,6 +72,10 @@ type Server struct {
 	remoteCommands *trust.Commands
 	readvertiser   *readvertiser
 
+	applied Settings
+	budgets map[table.FaceID]*rate.Limiter
+
+	tasks          chan func()
 	connecting     sync.WaitGroup
 	connectingRoom chan struct{}
 }
@@ -75,11 +83,11 @@ type Server struct {
 // NewServer returns a server, and routes management Interests to it.
 func NewServer(router *fw.Router, faces *face.System, o Options) *Server {
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
-	o.RoutesPerFace = cmp.Or(o.RoutesPerFace, DefaultRoutesPerFace)
 	router.FIB.Set(control.Prefix, []table.NextHop{{Face: table.InternalFace}})
 	s := &Server{
 		router: router, faces: faces, options: o, started: time.Now(),
 		rib: rib.New(router.FIB), choices: o.Choices, connectingRoom: make(chan struct{}, maxConnecting),
+		budgets: map[table.FaceID]*rate.Limiter{}, tasks: make(chan func()),
 		remoteCommands: trust.NewCommands(time.Now(), o.TrustedKeys),
 	}
 	if s.readvertiser = newReadvertiser(s.rib, faces.Emit); o.Readvertise {
@@ -98,6 +106,8 @@ func (s *Server) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-timer.C:
+		case task := <-s.tasks:
+			task()
 		case <-s.faces.News():
 			s.onFaceEvents()
 		case r := <-s.faces.Requests():
@@ -168,6 +178,10 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 	}
 	// A listing must not show the routes of a face that has closed.
 	s.onFaceEvents()
+	if !s.withinRate(time.Now(), r) {
+		s.respond(r, failure(control.StatusBusy, "a face without full rights may make %d requests a second", s.applied.RequestRate))
+		return
+	}
 	if !r.from.Local {
 		if refusal := s.admitRemote(r); refusal != nil {
 			s.respond(r, refusal)
@@ -188,6 +202,22 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 	} else if response := s.runCommand(ctx, r, verb); response != nil {
 		s.respond(r, response)
 	}
+}
+
+// later answers from another goroutine, for a command that has to wait.
+func (s *Server) later(ctx context.Context, r *request, patience time.Duration, run func(context.Context) *control.Response) *control.Response {
+	select {
+	case s.connectingRoom <- struct{}{}:
+	default:
+		return failure(control.StatusBusy, "too many commands are waiting")
+	}
+	s.connecting.Go(func() {
+		defer func() { <-s.connectingRoom }()
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		s.respond(r, run(ctx))
+	})
+	return nil
 }
 
 func (s *Server) respond(r *request, response *control.Response) {

@@ -16,14 +16,19 @@ func (s *Server) choose(ctx context.Context, strategies []fw.StrategyChoice, cac
 	if err != nil {
 		return failure(control.StatusConflict, "%v", err)
 	}
-	s.choices = choices
-	if err := s.faces.EachShard(ctx, func(shard *fw.Shard) { shard.Configure(choices.resolved) }); err != nil {
+	if err := s.use(ctx, choices); err != nil {
 		return failure(control.StatusInternal, "%v", err)
 	}
-	if s.options.Agent != nil {
+	return success(body)
+}
+
+func (s *Server) use(ctx context.Context, choices *Choices) error {
+	s.choices = choices
+	err := s.faces.EachShard(ctx, func(shard *fw.Shard) { shard.Configure(choices.resolved) })
+	if err == nil && s.options.Agent != nil {
 		s.options.Agent.Configure(choices.resolved.Caching)
 	}
-	return success(body)
+	return err
 }
 
 func (s *Server) setStrategy(ctx context.Context, r *request) *control.Response {

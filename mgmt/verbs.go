@@ -45,6 +45,8 @@ var verbs = map[string]verb{
 	"cache-choice/set":   {run: (*Server).setCaching, needed: fields{control.Name}, allowed: fields{control.Scheme, control.SchemeParam, control.Evict, control.Share}},
 	"cache-choice/unset": {run: (*Server).unsetCaching, needed: fields{control.Name}},
 
+	"config/reload": {run: (*Server).reload},
+
 	"cs/config": {run: (*Server).configureStore, allowed: fields{control.Capacity, control.Flags, control.Mask}},
 	"cs/erase":  {run: (*Server).erase, needed: fields{control.Name}, allowed: fields{control.Count}},
 }

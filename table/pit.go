@@ -29,11 +29,23 @@ const (
 )
 
 // PITLimits bounds the PITs of all a router's shards together.
-type PITLimits struct{ entries, bytes *quota.Pool }
+type PITLimits struct {
+	entries, bytes *quota.Pool
+	shards         int64
+}
 
 // NewPITLimits returns limits to share among that many PITs.
 func NewPITLimits(entries, bytes int64, shards int) PITLimits {
-	return PITLimits{quota.NewPool(entries, shards, 256), quota.NewPool(bytes, shards, 64<<10)}
+	return PITLimits{quota.NewPool(entries, shards, 256), quota.NewPool(bytes, shards, 64<<10), int64(shards)}
+}
+
+// Entries returns the limit on entries.
+func (l PITLimits) Entries() int64 { return l.entries.Limit() }
+
+// Set changes the limits. What is over them stays until it ends.
+func (l PITLimits) Set(entries, bytes int64) {
+	l.entries.SetLimit(entries)
+	l.bytes.SetLimit(bytes)
 }
 
 // PIT is one shard's pending Interest table.
@@ -43,6 +55,7 @@ type PIT struct {
 	packets        *arena.Arena
 	timers         wheel.Wheel
 	slots, storage quota.Account
+	shares         shares
 
 	key HashKey
 	// wantDigest counts the entries that end in an implicit digest, by the hash
@@ -53,7 +66,7 @@ type PIT struct {
 
 // NewPIT returns an empty PIT.
 func NewPIT(key HashKey, limits PITLimits) *PIT {
-	p := &PIT{key: key, slots: limits.entries.Account(), storage: limits.bytes.Account()}
+	p := &PIT{key: key, slots: limits.entries.Account(), storage: limits.bytes.Account(), shares: shares{shards: limits.shards}}
 	p.packets = arena.New(p.packetMoved)
 	return p
 }
@@ -169,6 +182,7 @@ func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
 		r = &e.In[len(e.In)-1]
 	}
 	p.storage.Spend(int64(size + recordOverhead))
+	p.shares.of(a.Face).add(size, +1)
 	ref, stored := p.packets.Alloc(e.id, size)
 	copy(stored[copy(stored, a.Token):], wire)
 	nonce, _ := a.Interest.Nonce()
@@ -194,6 +208,8 @@ func (p *PIT) secure(e *Entry, a *Arrival, size int) bool {
 	var moreEntries, moreBytes int64
 	if a.Urgent {
 		moreEntries, moreBytes = urgentEntries, urgentBytes
+	} else if (e == nil || a.replaces(e) == nil) && p.shares.exceeded(a.Face, e == nil, p.slots.Free(), p.storage.Free()) {
+		return false
 	}
 	need := size + recordOverhead
 	if e == nil {
@@ -241,6 +257,7 @@ func (p *PIT) Sent(now time.Duration, e *Entry, face FaceID, interest *ndn.Inter
 
 func (p *PIT) releaseRecord(r *InRecord) {
 	p.storage.Refund(int64(r.packet.Size() + recordOverhead))
+	p.shares.of(r.Face).add(r.packet.Size(), -1)
 	p.packets.Free(r.packet)
 }
 

@@ -32,13 +32,19 @@ var DefaultText string
 
 // Config is a valid configuration.
 type Config struct {
-	Name     ndn.Name
-	Shards   int // 0 for one per usable core
+	Name   ndn.Name
+	Shards int // 0 for one per usable core
+	// Cores, unless empty, are those that the shards keep to.
+	Cores    []int
 	LogLevel slog.Level
+	LogJSON  bool
 	// Listen is nil for the default: the Unix socket, and the rest on loopback.
 	Listen *Listen
 
 	Capacity        cs.Usage
+	Switches        cs.Switches
+	NoXDP           bool
+	OnDemand        OnDemand
 	Unsolicited     fw.Unsolicited
 	Regions         []ndn.Name
 	DefaultHopLimit uint8
@@ -68,6 +74,16 @@ type Listen struct {
 	// AdHoc lets the multicast faces send a packet back out on the link that it came from.
 	AdHoc   bool
 	Metrics string
+	// Pprof serves profiles beside the metrics.
+	Pprof bool
+}
+
+// OnDemand restricts the UDP faces that peers make.
+type OnDemand struct {
+	// Allow is nil to allow every address.
+	Allow []netip.Prefix
+	// Rate is bytes a second to one host, or 0 for no limit.
+	Rate int64
 }
 
 // Management says who may manage the router.
@@ -81,8 +97,9 @@ type Management struct {
 
 // Limits bounds the router's tables.
 type Limits struct {
-	PITEntries, PITBytes int64
-	Faces, RoutesPerFace int
+	PITEntries, PITBytes                        int64
+	Faces, RoutesPerFace                        int
+	StreamQueue, PartialPackets, ManagementRate int
 }
 
 // Face is a face to make at the start.
@@ -93,9 +110,10 @@ type Face struct {
 
 // Route is a static route.
 type Route struct {
-	Prefix ndn.Name
-	Face   string // the name of one of the Faces, or of a multicast face
-	Cost   uint64
+	Prefix             ndn.Name
+	Face               string // the name of one of the Faces, or of a multicast face
+	Cost               uint64
+	NoInherit, Capture bool
 }
 
 // Default returns the configuration of a router that is given no file.
@@ -105,9 +123,12 @@ func Default() *Config {
 		host = "router" // those two names could not be routed to
 	}
 	return &Config{
-		Name:        ndn.Name(nil).Append(ndn.Text(host)),
-		Capacity:    cs.Usage{Bytes: defaultCapacity, Packets: cs.DefaultPackets(defaultCapacity)},
-		Limits:      Limits{PITEntries: fw.DefaultPITEntries, PITBytes: fw.DefaultPITBytes, Faces: face.DefaultMaxFaces, RoutesPerFace: mgmt.DefaultRoutesPerFace},
+		Name:     ndn.Name(nil).Append(ndn.Text(host)),
+		Capacity: cs.Usage{Bytes: defaultCapacity, Packets: cs.DefaultPackets(defaultCapacity)},
+		Limits: Limits{
+			PITEntries: fw.DefaultPITEntries, PITBytes: fw.DefaultPITBytes, Faces: face.DefaultMaxFaces, RoutesPerFace: mgmt.DefaultRoutesPerFace,
+			StreamQueue: face.DefaultStreamQueue, PartialPackets: face.DefaultPartialPackets, ManagementRate: mgmt.DefaultRequestRate,
+		},
 		Management:  Management{Readvertise: true},
 		IdleTimeout: face.DefaultIdleTimeout,
 	}

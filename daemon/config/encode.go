@@ -3,7 +3,6 @@ package config
 import (
 	"fmt"
 	"maps"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,7 +22,7 @@ func (w *writer) table(heading string) { fmt.Fprintf(w, "\n%s\n", heading) }
 func (w *writer) put(key string, value any) {
 	line, err := toml.Marshal(map[string]any{key: value})
 	if err != nil {
-		panic(err) // every value is text, a number, a truth value or a list of texts
+		panic(err) // every value is text, a number, a truth value or a list of those
 	}
 	w.Write(line)
 }
@@ -73,6 +72,10 @@ func (c *Config) Encode() []byte {
 	w.put("name", c.Name.String())
 	putChanged(w, "shards", c.Shards, 0)
 	putChanged(w, "log_level", wordFor(logLevels, c.LogLevel), "info")
+	putChanged(w, "log_format", wordFor(logFormats, c.LogJSON), "text")
+	if len(c.Cores) > 0 {
+		w.put("pin_cores", c.Cores)
+	}
 	if c.Listen != nil {
 		c.Listen.encode(w)
 	}
@@ -80,8 +83,12 @@ func (c *Config) Encode() []byte {
 	w.put("capacity", exactSize(c.Capacity.Bytes))
 	putChanged(w, "max_packets", c.Capacity.Packets, cs.DefaultPackets(c.Capacity.Bytes))
 	putChanged(w, "unsolicited", wordFor(unsolicitedSources, c.Unsolicited), "none")
+	putChanged(w, "admit", !c.Switches.NoAdmit, true)
+	putChanged(w, "serve", !c.Switches.NoServe, true)
+	w.optional("[on_demand]", c.OnDemand.encode)
 	w.optional("[forwarding]", func(w *writer) {
 		putList(w, "regions", c.Regions)
+		putChanged(w, "af_xdp", !c.NoXDP, true)
 		putChanged(w, "default_hop_limit", c.DefaultHopLimit, 0)
 		putChanged(w, "idle_timeout", c.IdleTimeout.String(), usual.IdleTimeout.String())
 	})
@@ -92,11 +99,16 @@ func (c *Config) Encode() []byte {
 	for i := range c.Faces {
 		c.Faces[i].encode(w)
 	}
+	faceLines := map[string]*writer{} // there may be a million routes
 	for _, r := range c.Routes {
-		w.table("[[route]]")
-		w.put("prefix", r.Prefix.String())
-		w.put("face", r.Face)
+		if faceLines[r.Face] == nil {
+			faceLines[r.Face] = &writer{}
+			faceLines[r.Face].put("face", r.Face)
+		}
+		fmt.Fprintf(w, "\n[[route]]\nprefix = '%s'\n%s", r.Prefix, faceLines[r.Face]) // a name's URI holds no quote
 		putChanged(w, "cost", r.Cost, 0)
+		putChanged(w, "child_inherit", !r.NoInherit, true)
+		putChanged(w, "capture", r.Capture, false)
 	}
 	for _, n := range c.Neighbors {
 		w.table("[[neighbor]]")
@@ -126,11 +138,19 @@ func (l *Listen) encode(w *writer) {
 	putList(w, "websocket_origins", l.WebSocketOrigins)
 	putList(w, "ethernet", l.Ethernet)
 	putList(w, "multicast", l.Multicast)
-	if !slices.Equal(l.MulticastGroups, face.DefaultGroups()) {
-		w.put("multicast_groups", texts[netip.AddrPort](l.MulticastGroups))
+	if len(l.Multicast) > 0 && !slices.Equal(l.MulticastGroups, face.DefaultGroups()) {
+		w.put("multicast_groups", texts(l.MulticastGroups))
 	}
 	putChanged(w, "ad_hoc", l.AdHoc, false)
 	putChanged(w, "metrics", l.Metrics, "")
+	putChanged(w, "pprof", l.Pprof, false)
+}
+
+func (o *OnDemand) encode(w *writer) {
+	if o.Allow != nil {
+		w.put("allow", texts(o.Allow))
+	}
+	putChanged(w, "rate", exactSize(o.Rate), "0B")
 }
 
 func (l *Limits) encode(w *writer, usual *Limits) {
@@ -138,6 +158,9 @@ func (l *Limits) encode(w *writer, usual *Limits) {
 	putChanged(w, "pit_bytes", exactSize(l.PITBytes), exactSize(usual.PITBytes))
 	putChanged(w, "faces", l.Faces, usual.Faces)
 	putChanged(w, "routes_per_face", l.RoutesPerFace, usual.RoutesPerFace)
+	putChanged(w, "management_rate", l.ManagementRate, usual.ManagementRate)
+	putChanged(w, "stream_queue", exactSize(l.StreamQueue), exactSize(usual.StreamQueue))
+	putChanged(w, "partial_packets", l.PartialPackets, usual.PartialPackets)
 }
 
 func (m *Management) encode(w *writer) {

@@ -76,6 +76,7 @@ func (c *Config) readRoutes(tables []value, faceNames map[string]bool) {
 		table.table(func(key keys) {
 			prefix, to := key("prefix").required(), key("face").required()
 			route := Route{Cost: uint64(key("cost").integer(0, math.MaxInt64, 0))}
+			route.NoInherit, route.Capture = !key("child_inherit").boolean(true), key("capture").boolean(false)
 			var prefixOK, faceOK bool
 			if route.Prefix, prefixOK = prefix.name(); prefixOK {
 				prefix.check(mgmt.CheckRoutePrefix(route.Prefix))

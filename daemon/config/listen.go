@@ -21,6 +21,7 @@ func (l *Listen) read(key keys) {
 	l.WebSocket, l.WebSocketOrigins = readAddresses(key("websocket")), readOrigins(key("websocket_origins"))
 	l.Ethernet, l.Multicast = readDevices(key("ethernet")), readDevices(key("multicast"))
 	l.MulticastGroups, l.AdHoc = readGroups(key("multicast_groups")), key("ad_hoc").boolean(false)
+	l.Pprof = key("pprof").boolean(false)
 	metrics := key("metrics")
 	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
 		_, port, _ := net.SplitHostPort(l.Metrics)

@@ -3,6 +3,8 @@ package config
 import (
 	"log/slog"
 	"math"
+	"net/netip"
+	"strings"
 	"time"
 
 	"forwarderd/cs"
@@ -21,6 +23,8 @@ const (
 
 var logLevels = map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}
 
+var logFormats = map[string]bool{"text": false, "json": true}
+
 var unsolicitedSources = map[string]fw.Unsolicited{
 	"none": 0, "local": fw.AdmitLocal, "network": fw.AdmitNetwork, "all": fw.AdmitLocal | fw.AdmitNetwork,
 }
@@ -31,13 +35,17 @@ func (c *Config) read(root value) {
 			c.Name = name
 		}
 		c.Shards = int(key("shards").integer(0, MaxShards, 0))
-		c.LogLevel = word(key("log_level"), logLevels, c.LogLevel)
+		for _, core := range key("pin_cores").list() {
+			c.Cores = append(c.Cores, int(core.integer(0, 1023, 0)))
+		}
+		c.LogLevel, c.LogJSON = word(key("log_level"), logLevels, c.LogLevel), word(key("log_format"), logFormats, false)
 		if listen := key("listen"); listen.present() {
 			c.Listen = &Listen{}
 			listen.table(c.Listen.read)
 		}
 		key("cs").table(c.readStore)
 		key("forwarding").table(c.readForwarding)
+		key("on_demand").table(c.OnDemand.read)
 		key("limits").table(c.Limits.read)
 		key("management").table(c.Management.read)
 		c.readDomain(key("domain"), key("neighbor"))
@@ -50,6 +58,7 @@ func (c *Config) read(root value) {
 func (c *Config) readStore(key keys) {
 	c.Capacity.Bytes = key("capacity").size(0, maxBytes, c.Capacity.Bytes)
 	c.Capacity.Packets = key("max_packets").integer(0, cs.MaxPackets, cs.DefaultPackets(c.Capacity.Bytes))
+	c.Switches = cs.Switches{NoAdmit: !key("admit").boolean(true), NoServe: !key("serve").boolean(true)}
 	c.Unsolicited = word(key("unsolicited"), unsolicitedSources, c.Unsolicited)
 }
 
@@ -60,6 +69,7 @@ func (c *Config) readForwarding(key keys) {
 		}
 	}
 	c.DefaultHopLimit = uint8(key("default_hop_limit").integer(0, math.MaxUint8, 0))
+	c.NoXDP = !key("af_xdp").boolean(true)
 	c.IdleTimeout = key("idle_timeout").duration(time.Second, 30*24*time.Hour, c.IdleTimeout)
 }
 
@@ -68,4 +78,33 @@ func (l *Limits) read(key keys) {
 	l.PITBytes = key("pit_bytes").size(32<<10, maxBytes, l.PITBytes)
 	l.Faces = int(key("faces").integer(4, maxFaces, int64(l.Faces)))
 	l.RoutesPerFace = int(key("routes_per_face").integer(1, maxEntries, int64(l.RoutesPerFace)))
+	l.ManagementRate = int(key("management_rate").integer(1, 1e6, int64(l.ManagementRate)))
+	l.StreamQueue = int(key("stream_queue").size(256<<10, 1<<30, int64(l.StreamQueue)))
+	l.PartialPackets = int(key("partial_packets").integer(1, 1<<20, int64(l.PartialPackets)))
+}
+
+func (o *OnDemand) read(key keys) {
+	allow, rate := key("allow"), key("rate")
+	if allow.present() {
+		o.Allow = []netip.Prefix{}
+	}
+	for _, v := range allow.list() {
+		text, _ := v.raw.(string)
+		subnet, err := netip.ParsePrefix(strings.TrimSpace(text))
+		if host, notHost := netip.ParseAddr(strings.TrimSpace(text)); notHost == nil {
+			subnet, err = host.WithZone("").Prefix(host.BitLen())
+		}
+		if err != nil || subnet.Addr().Is4In6() {
+			v.want(`a subnet such as "192.0.2.0/24" or "fd00::/8"`)
+		}
+		o.Allow = append(o.Allow, subnet.Masked())
+	}
+	// Whoever writes 100Mb or 100Mbps means bits, and would get eight times that.
+	if text, ok := rate.raw.(string); ok {
+		if rate.raw = strings.TrimSuffix(strings.TrimSpace(text), "/s"); strings.Contains(text, "b") {
+			rate.want(`bytes a second, such as "10MB"`)
+			return
+		}
+	}
+	o.Rate = rate.size(0, 1<<40, 0)
 }

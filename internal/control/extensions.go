@@ -8,6 +8,7 @@ var (
 	Router = Dataset[RouterStatus]{"status/router", 128, nested[RouterStatus]()}
 	Links  = Dataset[LinkStatus]{"faces/links", 128, nested[LinkStatus]()}
 	Caches = Dataset[CacheChoice]{"cache-choice/list", 128, nested[CacheChoice]()}
+	Config = Dataset[ConfigText]{"config/dump", 128, nested[ConfigText]()}
 )
 
 // The types of elements that appear only in these datasets.
@@ -19,6 +20,8 @@ const (
 	typeHits
 	typeMisses
 	typeNeighborHits
+	typeIO
+	typeText
 )
 
 // RouterStatus is the record of status/router.
@@ -47,6 +50,7 @@ type LinkStatus struct {
 	Cost, CostBeyond uint64 // thousandths
 	Hops             uint64
 	Down             uint64 // 0 or 1
+	IO               string
 }
 
 func (s *LinkStatus) fields() []field {
@@ -57,6 +61,7 @@ func (s *LinkStatus) fields() []field {
 		required(LinkHops, &s.Hops, number),
 		required(CostBeyond, &s.CostBeyond, number),
 		required(typeDown, &s.Down, number),
+		required(typeIO, &s.IO, text),
 	}
 }
 
@@ -84,3 +89,8 @@ func (c *CacheChoice) fields() []field {
 		required(typeMisses, &c.Misses, number),
 	}
 }
+
+// ConfigText is the record of config/dump.
+type ConfigText struct{ Text string }
+
+func (c *ConfigText) fields() []field { return []field{required(typeText, &c.Text, text)} }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"net"
 	"net/http"
 	"net/netip"
@@ -79,7 +78,7 @@ func Start(t testing.TB, configuration string) *Router {
 	loopback := []netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:0")}
 	c.Shards, c.Listen = cmp.Or(c.Shards, 2), cmp.Or(c.Listen, &config.Listen{UDP: loopback, TCP: loopback})
 	c.Listen.Unix, c.Listen.Metrics = filepath.Join(Folder(t), "nfd.sock"), "127.0.0.1:0"
-	d, err := daemon.Start(t.Context(), c, slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})))
+	d, err := daemon.Start(t.Context(), c, daemon.Options{Logs: t.Output()})
 	testkit.Check(t, err)
 	t.Cleanup(d.Close)
 	return &Router{&Client{T: t, Socket: d.Socket(), MetricsAddress: d.MetricsAddress()}, d.Close}
@@ -194,18 +193,24 @@ func (c *Client) Address(scheme string) string {
 	return strings.TrimPrefix(c.Channel(scheme), scheme+"://")
 }
 
-// Metric sums the series of forwarderd_<name> that have the labels, each written
-// as key="value". There must be at least one.
-func (c *Client) Metric(name string, labels ...string) (sum int) {
+// Get returns a page of the metrics listener.
+func (c *Client) Get(path string) string {
 	c.T.Helper()
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: c.DialMetrics}}
-	response, err := client.Get("http://" + c.MetricsAddress + "/metrics")
+	response, err := client.Get("http://" + c.MetricsAddress + path)
 	testkit.Check(c.T, err)
 	defer response.Body.Close()
 	page, err := io.ReadAll(response.Body)
 	testkit.Check(c.T, err)
+	return string(page)
+}
+
+// Metric sums the series of forwarderd_<name> that have the labels, each written
+// as key="value". There must be at least one.
+func (c *Client) Metric(name string, labels ...string) (sum int) {
+	c.T.Helper()
 	found := false
-	for line := range strings.Lines(string(page)) {
+	for line := range strings.Lines(c.Get("/metrics")) {
 		rest, ok := strings.CutPrefix(strings.TrimSpace(line), "forwarderd_"+name)
 		if !ok || !strings.ContainsAny(rest[:1], " {") || slices.ContainsFunc(labels, func(l string) bool { return !strings.Contains(rest, l) }) {
 			continue

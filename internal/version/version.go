@@ -3,8 +3,14 @@ package version
 
 import "runtime/debug"
 
-// String returns the module's version as the Go toolchain stamped it.
+// release is set by the linker in a packaged build.
+var release string
+
+// String returns the release, or else the version that the Go toolchain stamped.
 func String() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/agent"
+	"forwarderd/internal/control"
 	"forwarderd/internal/domain"
 	"forwarderd/internal/version"
 	"forwarderd/ulcheader"
@@ -26,10 +28,11 @@ const scrapeTimeout = 5 * time.Second
 
 // Sources are the parts of a router. Domain and Agent may be nil.
 type Sources struct {
-	Router *fw.Router
-	Faces  *face.System
-	Domain *domain.Domain
-	Agent  *agent.Runner
+	Router       *fw.Router
+	Faces        *face.System
+	Domain       *domain.Domain
+	Agent        *agent.Runner
+	ReloadFailed *atomic.Bool
 }
 
 // Handler serves the metrics of a router, its process and the Go runtime.
@@ -55,10 +58,12 @@ func gauge(name, help string, labels ...string) family {
 var (
 	buildInfo = gauge("build_info", "Always 1; the label names the build.", "version")
 	shards    = gauge("shards", "Forwarding loops.")
+	reloaded  = gauge("config_last_reload_successful", "0 if the last reload was refused, and otherwise 1.")
 	packets   = counter("packets", "Packets into and out of the forwarding engine.", "direction", "type")
 	drops     = counter("drops", "Packets dropped.", "reason")
 
 	pitEntries  = gauge("pit_entries", "Pending Interest Table entries.")
+	pitLimit    = gauge("pit_limit_entries", "The limit on those entries.")
 	satisfied   = counter("interests_satisfied", "Cache hits, and PIT entries that got Data.")
 	unsatisfied = counter("interests_unsatisfied", "PIT entries that ended without Data.")
 	fibEntries  = gauge("fib_entries", "Prefixes in the FIB.")
@@ -114,6 +119,8 @@ func (c collector) collect(ctx context.Context, out sink) error {
 	}
 	emit(out, buildInfo, 1, version.String())
 	emit(out, shards, c.Router.Shards())
+	emit(out, reloaded, control.Flag(!c.ReloadFailed.Load(), 1))
+	emit(out, pitLimit, c.Router.PITLimits().Entries())
 	emit(out, fibEntries, c.Router.FIB.Len())
 	collectEngine(out, stats)
 	if c.Domain != nil {

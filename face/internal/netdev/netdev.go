@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -28,6 +29,8 @@ type State struct {
 	Up bool
 	// MAC is zero unless it carries Ethernet frames.
 	MAC MAC
+	// Shared means that another interface is built on it, or a queue shapes what it sends.
+	Shared bool
 	// IPv4 and IPv6 are one address of each family, if it has any.
 	IPv4, IPv6 netip.Addr
 }
@@ -54,7 +57,7 @@ func Lookup(name string) (State, error) {
 	}
 	attrs := link.Attrs()
 	const up = unix.IFF_UP | unix.IFF_RUNNING
-	state := State{Index: attrs.Index, MTU: attrs.MTU, Up: attrs.RawFlags&up == up}
+	state := State{Index: attrs.Index, MTU: attrs.MTU, Up: attrs.RawFlags&up == up, Shared: shared(link)}
 	if attrs.EncapType == "ether" {
 		copy(state.MAC[:], attrs.HardwareAddr)
 	}
@@ -72,6 +75,20 @@ func Lookup(name string) (State, error) {
 	return state, nil
 }
 
+// unshaping lists the queueing disciplines that the kernel gives an interface unasked.
+var unshaping = []string{"noqueue", "noop", "mq", "pfifo_fast", "fq_codel", "fq"}
+
+func shared(link netlink.Link) bool {
+	links, _ := netlink.LinkList()
+	disciplines, _ := netlink.QdiscList(link)
+	return link.Attrs().MasterIndex != 0 ||
+		slices.ContainsFunc(disciplines, func(d netlink.Qdisc) bool { return !slices.Contains(unshaping, d.Type()) }) ||
+		slices.ContainsFunc(links, func(other netlink.Link) bool {
+			// A veth's parent is its peer, and any other's may be in another namespace.
+			return other.Attrs().ParentIndex == link.Attrs().Index && other.Type() != "veth" && other.Attrs().NetNsID < 0
+		})
+}
+
 // Watcher reports that some interface, or one of its addresses, has changed.
 type Watcher struct{ socket *os.File }
 
@@ -82,7 +99,7 @@ func Watch() (*Watcher, error) {
 		return nil, os.NewSyscallError("netlink socket", err)
 	}
 	w := &Watcher{os.NewFile(uintptr(fd), "netlink")}
-	groups := uint32(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR)
+	groups := uint32(unix.RTMGRP_LINK | unix.RTMGRP_TC | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR)
 	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
 		w.Close()
 		return nil, os.NewSyscallError("netlink bind", err)

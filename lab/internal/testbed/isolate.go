@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -62,4 +63,13 @@ func explainRefusal(err error) error {
 			"(see the sysctls user.max_user_namespaces and kernel.apparmor_restrict_unprivileged_userns); demo and sim need neither", err)
 	}
 	return err
+}
+
+// Scratch gives an Isolated process a folder that Down would remove, and what removes it.
+func Scratch(name string) (_ Folder, release func() error, _ error) {
+	folder, err := FolderOf(name)
+	if err = cmp.Or(err, checkIsolated()); err == nil {
+		release, err = folder.claim()
+	}
+	return folder, release, err
 }

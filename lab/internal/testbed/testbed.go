@@ -137,7 +137,7 @@ func (t *Testbed) writeConfigs() error {
 			return err
 		}
 		c.Shards, c.Listen = t.Shards, new(t.fabric.listen())
-		c.Listen.Unix, c.Listen.MulticastGroups = t.socketOf(node), face.DefaultGroups()
+		c.Listen.Unix = t.socketOf(node)
 		if err := os.WriteFile(t.configOf(node), c.Encode(), 0o600); err != nil {
 			return err
 		}

@@ -7,26 +7,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mmsghdr is the kernel's struct of that name. Go pads it as C does.
-type mmsghdr struct {
-	unix.Msghdr
-	length uint32
-}
-
-// controlSpace holds a source address and a segment size, suitably aligned.
-type controlSpace [8]uint64
-
-func (c *controlSpace) bytes() []byte { return (*[unsafe.Sizeof(*c)]byte)(unsafe.Pointer(c))[:] }
-
-// mmsg is recvmmsg or sendmmsg. It cannot block, so it bypasses the Go scheduler.
-func mmsg(call uintptr, fd int, messages []mmsghdr) (int, unix.Errno) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), 0
-}
-
 // sourceAddress is a local address to send from: an in_pktinfo or in6_pktinfo
 // with its control header's fields.
 type sourceAddress struct {
@@ -59,15 +39,4 @@ func parseControl(control []byte) (segmentSize int, source sourceAddress) {
 		control = control[min(unix.CmsgSpace(len(data)), len(control)):]
 	}
 	return segmentSize, source
-}
-
-// appendControl appends a control message within the capacity of an aligned buffer.
-func appendControl(control []byte, level, kind int32, data []byte) []byte {
-	start := len(control)
-	control = control[:start+unix.CmsgSpace(len(data))]
-	header := (*unix.Cmsghdr)(unsafe.Pointer(&control[start]))
-	header.Level, header.Type = level, kind
-	header.SetLen(unix.CmsgLen(len(data)))
-	copy(control[start+unix.SizeofCmsghdr:], data)
-	return control
 }

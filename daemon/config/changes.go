@@ -1,0 +1,40 @@
+package config
+
+import (
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/pelletier/go-toml/v2"
+)
+
+// fixedPart returns the keys that a running router cannot change, by their paths.
+func (c Config) fixedPart() map[string]any {
+	usual := Default()
+	c.LogLevel, c.Capacity, c.Switches, c.OnDemand, c.Management.Group = usual.LogLevel, usual.Capacity, usual.Switches, usual.OnDemand, ""
+	usual.Limits.PartialPackets = c.Limits.PartialPackets
+	c.Limits, c.Faces, c.Routes, c.Strategies, c.Caching = usual.Limits, nil, nil, nil, nil
+	var keys map[string]any
+	if err := toml.Unmarshal(c.Encode(), &keys); err != nil {
+		panic(err)
+	}
+	for name, value := range maps.Clone(keys) {
+		if table, ok := value.(map[string]any); ok {
+			if delete(keys, name); name == "listen" && len(table) == 0 {
+				keys[name] = true
+			}
+			for key, value := range table {
+				keys[name+"."+key] = value
+			}
+		}
+	}
+	return keys
+}
+
+// NeedRestart names the keys that differ in next, and take effect only at a start.
+func (c *Config) NeedRestart(next *Config) []string {
+	before, after := c.fixedPart(), next.fixedPart()
+	all := maps.Clone(before)
+	maps.Copy(all, after)
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(key string) bool { return reflect.DeepEqual(before[key], after[key]) })
+}

@@ -1,0 +1,86 @@
+package daemon
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/activation"
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"forwarderd/daemon/config"
+)
+
+// What Options.Notify is told, in systemd's words.
+const (
+	Ready     = systemd.SdNotifyReady
+	Reloading = systemd.SdNotifyReloading
+)
+
+// Run makes this process a router until ctx ends. It reloads on SIGHUP, and does
+// what systemd asks of a service. A path of "" gives the default configuration.
+func Run(ctx context.Context, path string, logs io.Writer) (err error) {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	c := config.Default()
+	if path != "" {
+		if c, err = config.Load(path); err != nil {
+			return err
+		}
+	}
+	patience, err := systemd.SdWatchdogEnabled(true)
+	if err != nil {
+		return err
+	}
+	tuneRuntime(shardCount(c))
+	notify := func(state string) { _, _ = systemd.SdNotify(false, state) } // systemd notices what it misses
+	d, err := Start(ctx, c, Options{Logs: logs, Path: path, Inherited: activation.Files(true), Notify: notify})
+	if err != nil {
+		return err
+	}
+	debug.FreeOSMemory() // a large file leaves much garbage
+	notify(Ready)
+	if patience > 0 {
+		d.services.Go(func() { d.feedWatchdog(ctx, patience) })
+	}
+	for {
+		select {
+		case <-hangups:
+			_ = d.Reload(ctx) // it logs the outcome
+		case <-ctx.Done():
+			notify(systemd.SdNotifyStopping)
+			d.Close()
+			d.log.Info("stopped")
+			return nil
+		}
+	}
+}
+
+func (d *Daemon) feedWatchdog(ctx context.Context, patience time.Duration) {
+	for ctx.Err() == nil {
+		turn, cancel := context.WithTimeout(ctx, patience/3)
+		if err := d.Check(turn); err == nil {
+			d.options.Notify(systemd.SdNotifyWatchdog)
+		} else if ctx.Err() == nil {
+			d.log.Error("unhealthy", "error", err)
+		}
+		<-turn.Done()
+		cancel()
+	}
+}
+
+func tuneRuntime(shards int) {
+	// A busy loop never yields, so management needs a processor beside theirs.
+	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), shards+1))
+	// Most of the heap is cached Data, which is cheap to mark. By default the
+	// garbage of scrapes would be left to grow as large as the cache.
+	if usual := debug.SetGCPercent(15); usual != 100 {
+		debug.SetGCPercent(usual) // GOGC is set
+	}
+}

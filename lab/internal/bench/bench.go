@@ -1,0 +1,117 @@
+// Package bench measures what forwarding costs, for forwarderd and for its peers.
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os/exec"
+	"slices"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"forwarderd/face"
+)
+
+// Variant is a program, its settings and its load.
+type Variant struct {
+	Name, Program, Scheme string
+	NoXDP                 bool
+	Load
+}
+
+// Case is variants whose turns alternate. The first is what the others are compared with.
+type Case struct {
+	Suite, Name string
+	Variants    []Variant
+}
+
+// Result has medians over the rounds.
+type Result struct {
+	Case         string  `json:"case"`
+	Variant      string  `json:"variant"`
+	PerCPUSecond float64 `json:"per_cpu_second"`
+	// Share is of the first variant's rate in the same round.
+	Share        float64 `json:"share"`
+	RoundTripUs  float64 `json:"round_trip_us,omitempty"`
+	ResidentMiB  float64 `json:"resident_mib,omitempty"`
+	StartSeconds float64 `json:"start_seconds,omitempty"`
+	Lost         uint64  `json:"lost"`
+}
+
+// Bench runs cases, in a network namespace that is all its own.
+type Bench struct {
+	Folder string
+	Rounds int
+	Turn   time.Duration
+	Note   func(string)
+	ports  int
+}
+
+// Run measures a case. It leaves out a variant that cannot run here.
+func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
+	if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
+		return nil, err
+	}
+	var rigs []*rig
+	ctx, stop := context.WithCancel(ctx)
+	for _, v := range c.Variants {
+		if _, err := exec.LookPath(v.Program); err != nil && (v.Program == NFD || v.Program == NDNd) {
+			b.Note(v.Program + " is not on PATH, and is left out")
+			continue
+		}
+		b.ports++
+		r := &rig{Variant: v, folder: b.Folder, port: face.DefaultPort + b.ports}
+		defer func() { stop(); r.close() }()
+		switch err := r.prepare(ctx); {
+		case errors.Is(err, errUnavailable):
+			b.Note(fmt.Sprintf("%s is %v", v.Name, err))
+		case err != nil:
+			return nil, fmt.Errorf("%s, %s: %w", c.Name, v.Name, err)
+		default:
+			rigs = append(rigs, r)
+		}
+	}
+	defer stop()
+	return b.measure(ctx, c.Name, rigs)
+}
+
+// prepare fills the cache, so that each miss evicts, or else fetches the hot names.
+func (r *rig) prepare(ctx context.Context) error {
+	err := r.start(ctx)
+	if err == nil {
+		window := r.Window
+		r.Window = max(window, 64)
+		_, err = r.turn(ctx, uint64(cmp.Or(2*r.Hot, r.CachePackets*5/4)), time.Now().Add(time.Minute))
+		r.Window = window
+	}
+	return err
+}
+
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(values))[len(values)/2]
+}
+
+func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) ([]Result, error) {
+	results := make([]Result, len(rigs))
+	rates, shares, roundTrips := make([][]float64, len(rigs)), make([][]float64, len(rigs)), make([][]float64, len(rigs))
+	for round := range b.Rounds {
+		for i, r := range rigs {
+			before := r.processorSeconds()
+			t, err := r.turn(ctx, math.MaxUint32, time.Now().Add(b.Turn))
+			if err != nil {
+				return nil, fmt.Errorf("%s, %s: %w", name, r.Name, err)
+			}
+			rates[i] = append(rates[i], float64(t.answered)/(r.processorSeconds()-before))
+			shares[i], roundTrips[i] = append(shares[i], rates[i][round]/rates[0][round]), append(roundTrips[i], median(t.roundTrips))
+			results[i] = Result{name, r.Name, median(rates[i]), median(shares[i]), median(roundTrips[i]), r.residentMiB(), r.startSeconds, results[i].Lost + t.lost}
+		}
+	}
+	return results, nil
+}
