@@ -58,7 +58,7 @@ func TestLookupsAreCountedByScheme(t *testing.T) {
 	s.get(testkit.Ask("/a/0"))
 	var stats Stats
 	s.AddTo(&stats)
-	testkit.Equal(t, "lookups", fmt.Sprint(stats.Partitions[0].Outcomes), "map[lce:{{1 0} 1 200 7} utilcache:{{2 0} 0 400 14}]")
+	testkit.Equal(t, "lookups", fmt.Sprint(stats.Partitions[0].Outcomes), "map[auto:{{1 0} 1 200 7} utilcache:{{2 0} 0 400 14}]")
 }
 
 func TestSettingsAreInherited(t *testing.T) {
@@ -71,7 +71,7 @@ func TestSettingsAreInherited(t *testing.T) {
 	) {
 		got = append(got, fmt.Sprintln(c.Prefix, c.Scheme.Name, c.Params, c.Evict.Name, c.Share))
 	}
-	testkit.Equal(t, "choices", strings.Join(got, ""), `/ lce map[] lru 1
+	testkit.Equal(t, "choices", strings.Join(got, ""), `/ auto map[] own 1
 /a utilcache map[alpha:0.3] lfu 1
 /a/b utilcache map[alpha:0.3] lfu 2
 /a/b/c lce map[] lfu 2

@@ -25,16 +25,18 @@ func (s *System) lookUpDeviceLocked(name string) (netdev.State, error) {
 		return netdev.State{}, ErrClosed
 	}
 	if !s.watchingDevices {
-		watcher, err := netdev.Watch()
+		watchers, err := netdev.Watch()
 		if err != nil {
 			return netdev.State{}, err
 		}
-		s.watchingDevices, s.cleanups = true, append(s.cleanups, watcher.Close)
-		s.helpers.Go(func() {
-			for watcher.Next() {
-				s.followDevices()
-			}
-		})
+		for _, watcher := range watchers {
+			s.watchingDevices, s.cleanups = true, append(s.cleanups, watcher.Close)
+			s.helpers.Go(func() {
+				for watcher.Next() {
+					s.followDevices()
+				}
+			})
+		}
 	}
 	state, err := netdev.Lookup(name)
 	if err != nil {
@@ -44,6 +46,8 @@ func (s *System) lookUpDeviceLocked(name string) (netdev.State, error) {
 }
 
 func (s *System) followDevices() {
+	s.following.Lock() // or an older state could be applied after a newer one
+	defer s.following.Unlock()
 	s.mu.Lock()
 	users := slices.Clone(s.deviceUsers)
 	s.mu.Unlock()

@@ -189,7 +189,7 @@ func (p *etherPort) chooseIOLocked(state netdev.State) {
 	if p.xdp != nil || state.Index == 0 || s.options.NoXDP || tried == p.triedXDP {
 		return
 	}
-	err := errors.New("it would bypass a VLAN, a bridge or a traffic shaper")
+	err := errors.New("it would bypass a VLAN, a bridge, a traffic shaper or a filter")
 	if !state.Shared {
 		p.xdp, err = xsk.Open(xsk.Config{Index: state.Index, MTU: state.MTU, EtherType: etherType, Queues: len(s.loops)})
 	}

@@ -77,6 +77,7 @@ type System struct {
 
 	deviceUsers     []deviceUser
 	watchingDevices bool
+	following       sync.Mutex
 }
 
 // NewSystem makes a shard and starts a loop for each of a router's shards.

@@ -27,7 +27,7 @@ func TestAFileCrossesThreeRoutersAndThenComesFromTheirCaches(t *testing.T) {
 
 	// Each router in turn answers, once those before it have forgotten the file.
 	for _, router := range []*node{near, middle, far} {
-		before := router.Metric("cs_hits_total", `prefix="/"`, `scheme="lce"`)
+		before := router.Metric("cs_hits_total", `prefix="/"`, `scheme="auto"`)
 		near.wantOutput(content, forwarderd, "get", "/film")
 		if hits := router.Metric("cs_hits_total") - before; hits < segments {
 			t.Fatalf("%d hits for %d segments", hits, segments)

@@ -92,7 +92,7 @@ func TestADumpStartsTheSameRouter(t *testing.T) {
 	n := newNode(t).start(onLoopback + "[on_demand]\nallow = ['10.0.0.0/8']\nrate = '1MB'\n" + towards("udp://localhost:7", "cost = 2.5"))
 	for _, command := range []string{
 		"face add udp://127.0.0.1:8 --cost 7", "route add /a%20'b udp://127.0.0.1:8 --cost 3", "strategy set /a multicast",
-		"cache set /a utilcache --evict lfu --param alpha=0.25", "strategy set /b best-route/cache~lcd",
+		"cache set /a utilcache --evict lfu --param alpha=0.25", "strategy set /b best-route/v=5/cache~lcd",
 	} {
 		n.run(append([]string{forwarderd}, strings.Fields(command)...)...)
 	}

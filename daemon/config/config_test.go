@@ -69,7 +69,7 @@ func TestSample(t *testing.T) {
 	testkit.Equal(t, "face", c.Faces[0].Name+" "+c.Faces[0].Remote.String(), "upstréam udp4://192.0.2.1:6363")
 	testkit.Equal(t, "link", c.Faces[0].Link, ulcheader.Link{Cost: 2500, Hops: 1})
 	testkit.Equal(t, "persistency", c.Faces[0].Persistency, face.Permanent)
-	testkit.Equal(t, "route", fmt.Sprint(c.Routes), "[{/video upstréam 7}]")
+	testkit.Equal(t, "route", fmt.Sprint(c.Routes), "[{/video upstréam 7 false false}]")
 	testkit.Equal(t, "strategy", c.Strategies[0].Strategy.Name().String(), "/localhost/nfd/strategy/multicast/v=5")
 	testkit.Equal(t, "caching", fmt.Sprint(c.Caching), "[{/video utilcache map[alpha:0.25] lfu 2}]")
 }

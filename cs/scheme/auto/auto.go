@@ -14,8 +14,16 @@ import (
 
 const (
 	namesPerPacket = 3
-	maxNeighbors   = 64
-	indexPeriod    = 2 * time.Second
+	// minNames is for a small cache. Telling its few names from a flat catalogue
+	// takes a long memory, and with less it saves a tenth less.
+	minNames = 1 << 15
+	// costWeight is that of the newest cost in a name's mean.
+	costWeight = 0.375
+	// A name is offered to a neighbour after so many requests, at a discount, as
+	// its rate is a guess and the move has a cost.
+	requestsToOffer, offerShare = 3, 0.8
+	maxNeighbors                = 64
+	indexPeriod                 = 2 * time.Second
 )
 
 // Definition describes the scheme.
@@ -116,7 +124,7 @@ func (a *auto) OnInterest(i *scheme.Interest) {
 
 func (a *auto) OnData(d *scheme.Data) {
 	a.Traffic += uint64(d.Size)
-	a.records.Allow(namesPerPacket * d.Cached)
+	a.records.Allow(max(namesPerPacket*d.Cached, minNames))
 	a.rates.tickLength = max(ticksPerPacket*d.Cached, minTick)
 	r := a.count(&d.Subject, d.Requests, d.MustBeFresh)
 	if d.Server() == nil {
@@ -134,7 +142,7 @@ func (a *auto) observeCost(r *record, sample float32) {
 	// One absurd hint must not move the mean far.
 	a.meanCost += (min(sample, 8*a.meanCost) - a.meanCost) / 64
 	if sample = min(sample, mostShare*a.meanCost); r.cost() != 0 {
-		sample = r.cost() + costAlpha*(sample-r.cost())
+		sample = r.cost() + costWeight*(sample-r.cost())
 	}
 	r.setCost(sample)
 }
@@ -158,13 +166,13 @@ func (a *auto) Value(p *scheme.Packet) float64 {
 	return float64(rate * cost)
 }
 
-// OnEvict hands off.
+// OnEvict offers the packet to a neighbour.
 func (a *auto) OnEvict(p *scheme.Packet) {
 	if !a.MayHandOff(p) {
 		return
 	}
 	// One request says too little to pay for a move.
-	if rate, r := a.rateOf(p); rate > 0 && r.byScale[scales-1] >= minOffer*one {
+	if rate, r := a.rateOf(p); rate > 0 && r.byScale[scales-1] >= requestsToOffer*one {
 		neighbors.HandOff(a, p, rate)
 	}
 }
@@ -173,7 +181,7 @@ func (a *auto) OnRefuse(p *scheme.Packet) { a.OnEvict(p) }
 
 // Worth implements neighbors.Sharer.
 func (*auto) Worth(o neighbors.Offer, peer *scheme.Peer) float64 {
-	return float64(o.Requests) * (o.Cost.Units() - peer.Link.Cost.Units()) * float64(offerShare)
+	return float64(o.Requests) * (o.Cost.Units() - peer.Link.Cost.Units()) * offerShare
 }
 
 // Adopting implements neighbors.Sharer. It gives the name the history that its rate implies.

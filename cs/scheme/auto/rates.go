@@ -19,6 +19,8 @@ const (
 	learning = 1.0 / 4096
 	// minTrust lets a scale that has been useless recover.
 	minTrust = 1e-4
+	// A count is seldom out by more than this factor and this many requests.
+	ceilingFactor, ceilingSlack = 2, 4
 )
 
 // counts is one name's requests.
@@ -104,7 +106,7 @@ func (r *rates) chance(c *counts) (chance float32) {
 	for k := range scales {
 		count := float32(c.byScale[k])
 		chance += r.trust[k] * count * r.perRequest[k]
-		ceiling = min(ceiling, (capA*count+capB*one)*r.perRequest[k])
+		ceiling = min(ceiling, (ceilingFactor*count+ceilingSlack*one)*r.perRequest[k])
 	}
 	return min(chance, ceiling)
 }

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -29,7 +28,7 @@ type State struct {
 	Up bool
 	// MAC is zero unless it carries Ethernet frames.
 	MAC MAC
-	// Shared means that another interface is built on it, or a queue shapes what it sends.
+	// Shared means that another interface is built on it, or that a queue or a filter handles its frames.
 	Shared bool
 	// IPv4 and IPv6 are one address of each family, if it has any.
 	IPv4, IPv6 netip.Addr
@@ -75,31 +74,28 @@ func Lookup(name string) (State, error) {
 	return state, nil
 }
 
-// unshaping lists the queueing disciplines that the kernel gives an interface unasked.
-var unshaping = []string{"noqueue", "noop", "mq", "pfifo_fast", "fq_codel", "fq"}
-
-func shared(link netlink.Link) bool {
-	links, _ := netlink.LinkList()
-	disciplines, _ := netlink.QdiscList(link)
-	return link.Attrs().MasterIndex != 0 ||
-		slices.ContainsFunc(disciplines, func(d netlink.Qdisc) bool { return !slices.Contains(unshaping, d.Type()) }) ||
-		slices.ContainsFunc(links, func(other netlink.Link) bool {
-			// A veth's parent is its peer, and any other's may be in another namespace.
-			return other.Attrs().ParentIndex == link.Attrs().Index && other.Type() != "veth" && other.Attrs().NetNsID < 0
-		})
-}
-
 // Watcher reports that some interface, or one of its addresses, has changed.
 type Watcher struct{ socket *os.File }
 
-// Watch starts to collect changes.
-func Watch() (*Watcher, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
+// Watch starts to collect changes, to interfaces and, if this process may see
+// them, to their filters.
+func Watch() ([]*Watcher, error) {
+	links, err := watch(unix.NETLINK_ROUTE, unix.RTMGRP_LINK|unix.RTMGRP_TC|unix.RTMGRP_IPV4_IFADDR|unix.RTMGRP_IPV6_IFADDR)
+	if err != nil {
+		return nil, err
+	}
+	if filters, err := watch(unix.NETLINK_NETFILTER, 1<<(unix.NFNLGRP_NFTABLES-1)); err == nil {
+		return []*Watcher{links, filters}, nil
+	}
+	return []*Watcher{links}, nil
+}
+
+func watch(protocol int, groups uint32) (*Watcher, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
 	if err != nil {
 		return nil, os.NewSyscallError("netlink socket", err)
 	}
 	w := &Watcher{os.NewFile(uintptr(fd), "netlink")}
-	groups := uint32(unix.RTMGRP_LINK | unix.RTMGRP_TC | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR)
 	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
 		w.Close()
 		return nil, os.NewSyscallError("netlink bind", err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -31,6 +32,9 @@ type inlet struct {
 	cost float64
 }
 
+// devicesMade keeps names apart from those of an earlier hub, which may linger.
+var devicesMade atomic.Uint64
+
 // everyProtocol is ETH_P_ALL in network byte order.
 var everyProtocol = binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 
@@ -47,12 +51,12 @@ func newHub(line *delayline.Line, tap tap) (*hub, error) {
 	return &hub{line: line, tap: tap, socket: os.NewFile(uintptr(fd), "hub"), inlets: map[int]*inlet{}}, nil
 }
 
-func (h *hub) connect(link int, ports *[2]port, namespaces []*namespace, shape delayline.Shape, cost float64) error {
+func (h *hub) connect(ports *[2]port, namespaces []*namespace, shape delayline.Shape, cost float64) error {
 	raw, err := h.socket.SyscallConn()
 	var devices [2]int
 	for side := range ports {
 		p, in := &ports[side], namespaces[ports[side].node]
-		veth := vethTo(p, in, fmt.Sprint("link", link, "-", side))
+		veth := vethTo(p, in, fmt.Sprint("end", devicesMade.Add(1)))
 		err = cmp.Or(err, netlink.LinkAdd(veth), netlink.LinkSetUp(veth), in.finishFrames(p.device.Attrs().Name))
 		devices[side] = veth.Index
 	}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -21,7 +22,8 @@ const isolatedVariable = "FWLAB_ISOLATED"
 // Isolated reports whether this process is such a copy.
 func Isolated() bool { return os.Getenv(isolatedVariable) != "" }
 
-func checkIsolated() error {
+// checkIsolated looks once, as the kernel is slow to remove an earlier testbed's links.
+var checkIsolated = sync.OnceValue(func() error {
 	devices, err := net.Interfaces()
 	for _, device := range devices {
 		if device.Flags&net.FlagUp != 0 {
@@ -29,7 +31,7 @@ func checkIsolated() error {
 		}
 	}
 	return err
-}
+})
 
 // privileged reports whether namespaces can be made and wired without a user namespace.
 func privileged() bool {

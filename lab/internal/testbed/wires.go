@@ -133,7 +133,7 @@ func (w *wires) connect(i int) (err error) {
 	shape := w.shapeOf(link)
 	plain := shape == delayline.Shape{} && (w.hub == nil || w.hub.tap == nil)
 	if w.hub != nil && !plain {
-		err = w.hub.connect(i, ports, w.namespaces, shape, link.Cost)
+		err = w.hub.connect(ports, w.namespaces, shape, link.Cost)
 	} else {
 		veth := vethTo(&ports[1], w.namespaces[link.B], ports[0].device.Attrs().Name)
 		veth.HardwareAddr = ports[0].mac

@@ -50,7 +50,8 @@ type remote struct {
 	hashes       []uint32
 	heardAt      time.Duration
 	pullAt       time.Duration
-	pulling      bool
+	// overtaken means that an update came during a pull, whose answer may be older.
+	pulling, overtaken bool
 }
 
 // exchange keeps the indexes in step.
@@ -217,13 +218,16 @@ func merged(a, b []uint32) []uint32 {
 }
 
 func (x *exchange) pull(now time.Duration, r *remote) {
-	if r.pulling {
+	if r.overtaken = r.pulling; r.pulling {
 		return
 	}
 	r.pulling, r.pullAt = true, now+pullPause
 	x.host.Call(r.Peer, message.Encode(kindPull, r.run, r.version), func(now time.Duration, reply []byte, err error) {
 		if r.pulling = false; err == nil {
 			_, _ = x.apply(now, r, reply) // on a fault it is asked again after its next update
+		}
+		if r.overtaken {
+			x.pull(now, r)
 		}
 	})
 }
