@@ -19,8 +19,6 @@ const (
 	learning = 1.0 / 4096
 	// minTrust lets a scale that has been useless recover.
 	minTrust = 1e-4
-	// A count is seldom out by more than this factor and this many requests.
-	ceilingFactor, ceilingSlack = 2, 4
 )
 
 // counts is one name's requests.
@@ -37,8 +35,8 @@ type rates struct {
 	// totals is all the requests, as each scale has aged them.
 	totals [scales]float32
 	trust  [scales]float32
-	// perRequest is 1 over each total.
-	perRequest [scales]float32
+	// weights turn counts into a chance: each trust, over its total.
+	weights [scales]float32
 }
 
 func newRates() rates {
@@ -73,7 +71,7 @@ func (r *rates) advance(requests int) (halved bool) {
 	}
 	for k := range scales {
 		r.totals[k] += float32(requests)
-		r.perRequest[k] = 1 / (one * r.totals[k])
+		r.weights[k] = r.trust[k] / (one * r.totals[k])
 	}
 	return halved
 }
@@ -84,14 +82,15 @@ func (r *rates) learn(c *counts) {
 	var parts [scales]float32
 	var sum float32
 	for k := range scales {
-		parts[k] = r.trust[k] * float32(c.byScale[k]) * r.perRequest[k]
+		parts[k] = r.weights[k] * float32(c.byScale[k])
 		sum += parts[k]
 	}
 	if sum == 0 || c.byScale[scales-1] == math.MaxUint16 {
 		return
 	}
+	step := learning / sum
 	for k := range scales {
-		r.trust[k] = max(r.trust[k]+learning*(parts[k]/sum-r.trust[k]), minTrust)
+		r.trust[k] = max(r.trust[k]*(1-learning)+step*parts[k], minTrust)
 	}
 }
 
@@ -99,14 +98,8 @@ func (c *counts) add(scale int, requests float32) {
 	c.byScale[scale] = uint16(min(float32(c.byScale[scale])+one*requests, math.MaxUint16))
 }
 
-// chance is the trusted mixture, unless a short scale shows that it is out of date.
-func (r *rates) chance(c *counts) (chance float32) {
+// chance is the trusted mixture.
+func (r *rates) chance(c *counts) float32 {
 	r.age(c)
-	ceiling := float32(math.MaxFloat32)
-	for k := range scales {
-		count := float32(c.byScale[k])
-		chance += r.trust[k] * count * r.perRequest[k]
-		ceiling = min(ceiling, (ceilingFactor*count+ceilingSlack*one)*r.perRequest[k])
-	}
-	return min(chance, ceiling)
+	return r.weights[0]*float32(c.byScale[0]) + r.weights[1]*float32(c.byScale[1]) + r.weights[2]*float32(c.byScale[2]) + r.weights[3]*float32(c.byScale[3])
 }
