@@ -10,6 +10,9 @@ const (
 	fanout = 4
 	// maxRechecks bounds the search for the true lowest value.
 	maxRechecks = 4
+	// A heap this large is outside the CPU's cache, so only one newcomer in
+	// sweepSpacing has a packet valued again.
+	largeHeap, sweepSpacing = 4096, 4
 )
 
 type rank struct {
@@ -29,12 +32,12 @@ func (r rank) below(other rank) bool {
 // Values change as time passes, and a cache is never rescanned in one go.
 // Instead each newcomer has one packet valued again, in turn, and the victim.
 type ranking struct {
-	store     *Store
-	partition *Partition
-	heap      []rank
-	serial    uint32
-	cursor    int
-	setAside  []rank // scratch
+	store             *Store
+	partition         *Partition
+	heap              []rank
+	serial            uint32
+	cursor, newcomers int
+	setAside          []rank // scratch
 }
 
 func (r *ranking) densityOf(p *scheme.Packet) float32 {
@@ -58,10 +61,12 @@ func (r *ranking) revalue(place int) bool {
 func (*ranking) Requested(uint64, int) {}
 
 func (r *ranking) Displaces(newcomer evict.Item) bool {
-	if r.cursor++; r.cursor >= len(r.heap) {
-		r.cursor = 0
+	if r.newcomers++; len(r.heap) < largeHeap || r.newcomers%sweepSpacing == 0 {
+		if r.cursor++; r.cursor >= len(r.heap) {
+			r.cursor = 0
+		}
+		r.revalue(r.cursor)
 	}
-	r.revalue(r.cursor)
 	for range maxRechecks {
 		if !r.revalue(0) || r.heap[0].density <= 0 {
 			break

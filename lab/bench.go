@@ -35,8 +35,8 @@ func benchCommand() *cobra.Command {
 		return errors.Join(runCases(cmd, &b, cases), release())
 	}))
 	cmd.Long = cmd.Short + ".\nThe suites are " + suites + ". They run in a network namespace of their own."
-	cmd.Flags().IntVar(&b.Rounds, "rounds", 7, "turns that each program gets")
-	cmd.Flags().DurationVar(&b.Turn, "turn", 500*time.Millisecond, "the length of a turn")
+	cmd.Flags().IntVar(&b.Rounds, "rounds", 15, "turns that each program gets")
+	cmd.Flags().DurationVar(&b.Turn, "turn", 100*time.Millisecond, "the length of a turn")
 	return cmd
 }
 

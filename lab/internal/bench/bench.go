@@ -9,6 +9,7 @@ import (
 	"math"
 	"os/exec"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -83,9 +84,12 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 func (r *rig) prepare(ctx context.Context) error {
 	err := r.start(ctx)
 	if err == nil {
-		window := r.Window
+		window, exchanges := r.Window, cmp.Or(2*r.Hot, r.CachePackets*5/4)
+		if r.Hot > 0 && strings.HasPrefix(r.Scheme, "prob") {
+			exchanges *= 20 // they admit one packet in ten
+		}
 		r.Window = max(window, 64)
-		_, err = r.turn(ctx, uint64(cmp.Or(2*r.Hot, r.CachePackets*5/4)), time.Now().Add(time.Minute))
+		_, err = r.turn(ctx, uint64(exchanges), time.Now().Add(time.Minute))
 		r.Window = window
 	}
 	return err
