@@ -142,6 +142,7 @@ func TestNCCUsesANeighborTwoHopsAway(t *testing.T) {
 		s.get("a", number)
 	}
 	eventually(t, "a packet is handed off", func() bool { return b.Metric("scheme_ncc_handoffs_taken_total") > 0 })
+	time.Sleep(2500 * time.Millisecond) // the last offers go out at the agent's next tick
 	eventually(t, "all offers are taken", func() bool {
 		return b.Metric("scheme_ncc_handoffs_taken_total") == a.Metric("scheme_ncc_handoffs_offered_total")
 	})

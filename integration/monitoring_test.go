@@ -44,9 +44,12 @@ func TestTheManualListsEveryMetricAndNoOther(t *testing.T) {
 			t.Errorf("%s is not in the manual", match[1])
 		}
 	}
-	for _, match := range regexp.MustCompile("(?m)^\\| `(\\w+)`.*\\| (counter|gauge) \\|").FindAllStringSubmatch(page, -1) {
-		if !strings.Contains(scrape, "# TYPE forwarderd_"+match[1]+" "+match[2]) {
-			t.Errorf("the manual has a %s %s, and the router does not", match[2], match[1])
+	for _, match := range regexp.MustCompile(`drops_total{reason="(\w+)"`).FindAllStringSubmatch(scrape, -1) {
+		testkit.Equal(t, "the manual has the reason "+match[1], strings.Contains(page, "`"+match[1]+"`"), true)
+	}
+	for _, firstCell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(page, -1) {
+		for _, name := range regexp.MustCompile(`\w+`).FindAllString(firstCell, -1) {
+			testkit.Equal(t, "the router has "+name, strings.Contains(scrape, "# TYPE forwarderd_"+name+" ") || strings.Contains(scrape, `reason="`+name+`"`), true)
 		}
 	}
 }

@@ -2,8 +2,10 @@ package config
 
 import (
 	"fmt"
+	"os"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -182,4 +184,55 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("the error names no file: %v", err)
 		}
 	})
+}
+
+// documentedKeys returns the keys in each section of the manual, by the section's heading.
+func documentedKeys(t *testing.T) map[string][]string {
+	page, err := os.ReadFile("../../docs/configuration.md")
+	testkit.Check(t, err)
+	sections := map[string][]string{}
+	for _, section := range strings.Split(string(page), "\n## ")[1:] {
+		heading, _, _ := strings.Cut(section, "\n")
+		heading = strings.TrimPrefix(strings.Trim(heading, "`"), "Top level")
+		for _, firstCell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(section, -1) {
+			sections[heading] = append(sections[heading], regexp.MustCompile(`\w+`).FindAllString(firstCell, -1)...)
+		}
+	}
+	return sections
+}
+
+func TestTheManualListsEveryKeyAndNoOther(t *testing.T) {
+	sections := documentedKeys(t)
+	for heading, documented := range sections {
+		_, err := Parse("f.toml", []byte(heading+"\n"+strings.Repeat("0", 40)+" = 1"))
+		_, known, _ := strings.Cut(regexp.MustCompile("the keys here are .*").FindString(err.Error()), " are ")
+		for other := range sections {
+			if heading == "" && other != "" {
+				documented = append(documented, strings.Trim(other, "[]"))
+			}
+		}
+		testkit.Equal(t, "the keys of "+heading, fmt.Sprint(slices.Sorted(slices.Values(documented))), fmt.Sprint(slices.Sorted(strings.SplitSeq(known, ", "))))
+	}
+}
+
+func TestAnEncodedConfigurationReadsTheSame(t *testing.T) {
+	const rest = `pin_cores = [0]
+log_format = "json"
+on_demand = {allow = [], rate = "1.5MB/s"}
+forwarding = {af_xdp = false, regions = "/a"}
+limits = {stream_queue = "1MB", partial_packets = 9, management_rate = 8}
+face = [{name = "it's", remote = "ether://[02:00:00:00:00:01]", local = "dev://eth0", mtu = 999, congestion_interval = "1s"}]
+route = [{prefix = "/a'b", face = "it's", capture = true, child_inherit = false}]
+prefix = [{name = "/a", params = {}}]
+`
+	for _, text := range []string{sample, rest, ""} {
+		first, err := Parse("f.toml", []byte(text))
+		testkit.Check(t, err)
+		second, err := Parse("f.toml", first.Encode())
+		testkit.Check(t, err)
+		testkit.Equal(t, "strategies", len(second.Strategies), len(first.Strategies))
+		if first.Strategies, second.Strategies = nil, nil; !reflect.DeepEqual(first, second) { // those hold functions
+			t.Errorf("%+v became %+v", first, second)
+		}
+	}
 }

@@ -28,6 +28,8 @@ type Consumer struct {
 	Retries  int
 	// Impatient ends the run if a request fails before any has been answered.
 	Impatient bool
+	// NextHop, unless 0, is the face by which the router is to send each Interest.
+	NextHop uint64
 	Tally
 }
 
@@ -99,7 +101,7 @@ func (r *run) ask(now time.Time, name ndn.Name) error {
 
 func (r *run) express(p *pending) error {
 	r.packet = AppendInterest(r.packet[:0], p.name, rand.Uint32(), r.Lifetime)
-	return r.conn.Send(&ndn.Frame{Fragment: r.packet})
+	return r.conn.Send(&ndn.Frame{Fragment: r.packet, NextHopFaceID: r.NextHop})
 }
 
 // expire repeats or gives up what is overdue, and returns when more will be.

@@ -42,6 +42,7 @@ type run struct {
 	stream   experiment.Stream
 	progress func(int)
 	conns    []*app.Conn // by consumer
+	nextHops []uint64
 	// lost has the hits of routers that have been killed, by node.
 	lost []hitCounts
 
@@ -91,11 +92,9 @@ func (r *run) measure(ctx context.Context) (result experiment.Result, slip time.
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	for _, node := range r.Consumers {
-		conn, err := app.Dial(ctx, r.socketOf(node))
-		if err != nil {
+		if err := r.connectConsumer(ctx, node); err != nil {
 			return result, 0, err
 		}
-		r.conns = append(r.conns, conn)
 	}
 	warmupRestarts := r.setup.Restarts * r.setup.Warmup / (r.setup.Warmup + r.setup.Requests)
 	if _, err := r.phase(ctx, r.setup.Warmup, warmupRestarts); err != nil {
@@ -129,6 +128,26 @@ func (r *run) measure(ctx context.Context) (result experiment.Result, slip time.
 	return result, slip, nil
 }
 
+// connectConsumer has a stub's router pass every Interest on. It would otherwise
+// hold back a name's second request, which the network is meant to see.
+func (r *run) connectConsumer(ctx context.Context, node int) error {
+	conn, err := app.Dial(ctx, r.socketOf(node))
+	if err != nil {
+		return err
+	}
+	var nextHop uint64
+	if r.Nodes[node].Stub {
+		localFields := new(uint64(control.FaceLocalFields))
+		_, errUpdate := control.Command(conn, "faces/update", control.Parameters{Flags: localFields, Mask: localFields})
+		links, errList := control.Links.Fetch(conn)
+		if err = cmp.Or(errUpdate, errList); err == nil {
+			nextHop = links[slices.IndexFunc(links, func(l control.LinkStatus) bool { return l.Name != "" })].FaceID
+		}
+	}
+	r.conns, r.nextHops = append(r.conns, conn), append(r.nextHops, nextHop)
+	return err
+}
+
 // phase makes the stream's next requests, and waits for their answers.
 func (r *run) phase(ctx context.Context, requests, restarts int) ([]*traffic.Consumer, error) {
 	shares := make([][]workload.Request, len(r.Consumers))
@@ -144,7 +163,7 @@ func (r *run) phase(ctx context.Context, requests, restarts int) ([]*traffic.Con
 	var group errgroup.Group
 	start := time.Now()
 	for i, share := range shares {
-		c := &traffic.Consumer{Window: 4096, Lifetime: traffic.Lifetime, Retries: traffic.Retries, Next: func() (traffic.Wish, bool) {
+		c := &traffic.Consumer{NextHop: r.nextHops[i], Window: 4096, Lifetime: traffic.Lifetime, Retries: traffic.Retries, Next: func() (traffic.Wish, bool) {
 			if len(share) == 0 {
 				return traffic.Wish{}, false
 			}
