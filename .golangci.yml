@@ -31,6 +31,10 @@ linters:
         - (net.Conn).Close
         - (*net.conn).Close
         - (*os.File).Close
+        - (*net.UnixListener).Close
+        - (*net/rpc.Client).Close
+        - (*github.com/cilium/ebpf.Map).Close
+        - (*github.com/cilium/ebpf.Program).Close
         - (*forwarderd/internal/app.Conn).Close
         - (*forwarderd/internal/transfer.Publisher).Close
 issues:

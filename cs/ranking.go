@@ -42,7 +42,7 @@ type ranking struct {
 
 func (r *ranking) densityOf(p *scheme.Packet) float32 {
 	density := float32(r.partition.Scheme.Value(p)) / float32(len(p.Wire))
-	if density != density { //nolint:staticcheck // a NaN would break the heap's order
+	if density != density { // a NaN would break the heap's order
 		return 0
 	}
 	return density

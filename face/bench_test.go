@@ -55,12 +55,14 @@ func newShardRig(b *testing.B, shards int) *shardRig {
 	return r
 }
 
-// run returns how long so many exchanges take.
-func (r *shardRig) run(exchanges int) time.Duration {
+const exchanges = 1 << 16
+
+// run returns how long those take.
+func (r *shardRig) run() time.Duration {
 	const name, batch = "/video/title/xxxxxxxx", 64
 	var group sync.WaitGroup
 	var finished atomic.Int32
-	start, last := time.Now(), r.serial.Load()+uint64(exchanges)
+	start, last := time.Now(), r.serial.Load()+exchanges
 	for _, l := range r.loops {
 		group.Go(func() {
 			receive := func(from *face, wire []byte, first uint64) {
@@ -92,13 +94,12 @@ func (r *shardRig) run(exchanges int) time.Duration {
 }
 
 func BenchmarkTwoShards(b *testing.B) {
-	const exchanges = 1 << 18
 	one, two := newShardRig(b, 1), newShardRig(b, 2)
-	one.run(exchanges)
-	two.run(exchanges)
+	one.run()
+	two.run()
 	var alone, together time.Duration
 	for b.Loop() {
-		alone, together = alone+one.run(exchanges), together+two.run(exchanges)
+		alone, together = alone+one.run(), together+two.run()
 	}
 	sent := two.consumer.counters[0].Out[fw.Data] + two.consumer.counters[1].Out[fw.Data]
 	testkit.Equal(b, "Data sent", sent, uint64(b.N+1)*exchanges)

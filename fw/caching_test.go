@@ -25,7 +25,7 @@ func ulc(units float64) ulcheader.Hints {
 
 func TestUtilCacheHints(t *testing.T) {
 	everyRig(t, Options{}, func(r *rig) {
-		r.cacheWith(cs.Setting{Scheme: "lce"}, cs.Setting{Prefix: name("/u"), Scheme: "utilcache"})
+		r.cacheWith(cs.Setting{Prefix: name("/u"), Scheme: "utilcache"})
 		up, producer, down, c := r.remote("/"), r.app("/u/local"), r.remote(), r.app()
 		up.Link = ulcheader.Link{Cost: ulcheader.CostOf(10), CostBeyond: ulcheader.CostOf(50)}
 		relay := func(to, from *peer, uri string, hints []byte) ulcheader.Hints {
@@ -124,7 +124,6 @@ func (s recorder) OnTimer(now time.Duration) time.Duration {
 func TestASchemeHearsOfEveryEvent(t *testing.T) {
 	r := newRig(t, Options{Shards: 1, Capacity: cs.Usage{Bytes: 1000, Packets: 1}})
 	var log []string
-	r.cacheWith(cs.Setting{Scheme: "lce"})
 	r.choices.Caching[0].Scheme = scheme.Definition{Name: "recorder", New: func(scheme.Setup) scheme.Scheme { return recorder{log: &log} }}
 	r.configure()
 	up, down, data := r.remote("/"), r.remote(), testkit.Sized("/a/1", 100)

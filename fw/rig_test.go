@@ -114,8 +114,12 @@ func (r *rig) configure() {
 	}
 }
 
+// cacheWith has lce as the default, whose decisions are plain.
 func (r *rig) cacheWith(settings ...cs.Setting) {
 	var err error
+	if !slices.ContainsFunc(settings, func(s cs.Setting) bool { return len(s.Prefix) == 0 }) {
+		settings = append(settings, cs.Setting{Scheme: "lce"})
+	}
 	r.choices.Caching, err = cs.Resolve(settings)
 	testkit.Check(r.t, err)
 	r.configure()

@@ -47,11 +47,10 @@ func wantHeld(t *testing.T, r *schemetest.Router, among string, want string) {
 	testkit.Equal(t, "cached", strings.Join(held, " "), want)
 }
 
-func repeat(r *schemetest.Router, times int, e exchange) (o schemetest.Outcome) {
+func repeat(r *schemetest.Router, times int, e exchange) {
 	for range times {
-		o = r.Do(e)
+		r.Do(e)
 	}
-	return o
 }
 
 func TestLCUIsEquation7OverTheLastInterval(t *testing.T) {

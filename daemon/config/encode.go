@@ -17,7 +17,7 @@ import (
 // writer writes keys in the order given, and leaves out those that have their default.
 type writer struct{ strings.Builder }
 
-func (w *writer) table(heading string) { fmt.Fprintf(w, "\n%s\n", heading) }
+func (w *writer) table(heading string) { fmt.Fprintf(&w.Builder, "\n%s\n", heading) }
 
 func (w *writer) put(key string, value any) {
 	line, err := toml.Marshal(map[string]any{key: value})
@@ -105,7 +105,7 @@ func (c *Config) Encode() []byte {
 			faceLines[r.Face] = &writer{}
 			faceLines[r.Face].put("face", r.Face)
 		}
-		fmt.Fprintf(w, "\n[[route]]\nprefix = '%s'\n%s", r.Prefix, faceLines[r.Face]) // a name's URI holds no quote
+		fmt.Fprintf(&w.Builder, "\n[[route]]\nprefix = '%s'\n%s", r.Prefix, faceLines[r.Face]) // a name's URI holds no quote
 		putChanged(w, "cost", r.Cost, 0)
 		putChanged(w, "child_inherit", !r.NoInherit, true)
 		putChanged(w, "capture", r.Capture, false)
@@ -210,7 +210,7 @@ func (c *Config) encodePrefixes(w *writer) {
 		}
 		// A setting that inherits everything still makes a partition.
 		if len(params) > 0 || s.Scheme == "" && s.Evict == "" && s.Share == 0 {
-			fmt.Fprintf(t, "params = { %s }\n", strings.Join(params, ", "))
+			fmt.Fprintf(&t.Builder, "params = { %s }\n", strings.Join(params, ", "))
 		}
 	}
 	for _, prefix := range slices.Sorted(maps.Keys(tables)) {

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Each message may appear Burst times at once, and then once a second.
+// Burst is how often a message may appear at once. After that it gets one line a second.
 const Burst = 20
 
 type budget struct {

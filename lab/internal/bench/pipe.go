@@ -77,8 +77,8 @@ func (p *pipe) next() []byte { return append(p.out, p.header...) }
 
 func (p *pipe) queue(out []byte) { p.out, p.ends = out, append(p.ends, len(out)) }
 
-// receive gives take the frames of one batch, and reports whether there were any.
-func (p *pipe) receive(s *scratch, take func(frame []byte)) bool {
+// receive gives take the frames of one batch.
+func (p *pipe) receive(s *scratch, take func(frame []byte)) {
 	if s.in == nil {
 		s.in = make([]byte, batch*stride)
 		for i := range batch {
@@ -100,7 +100,6 @@ func (p *pipe) receive(s *scratch, take func(frame []byte)) bool {
 		}
 		m.SetControllen(len(control))
 	}
-	return count > 0
 }
 
 // flush sends what is queued. What the kernel refuses shows as lost.

@@ -220,15 +220,15 @@ func (b *builder) noteCount(count int, what string) {
 }
 
 func (b *builder) readLink(r *linkRecord, ends [2]int) (link Link, undelayed bool) {
-	read := func(least, most, fallback float64, keys ...string) float64 {
-		return b.number(r.line, r.attributes, least, most, fallback, keys...)
+	read := func(most, fallback float64, keys ...string) float64 {
+		return b.number(r.line, r.attributes, 0, most, fallback, keys...)
 	}
-	link = Link{A: ends[0], B: ends[1], DelayMs: read(0, 60_000, -1, "delay_ms", "delay", "latency", "latency_ms")}
+	link = Link{A: ends[0], B: ends[1], DelayMs: read(60_000, -1, "delay_ms", "delay", "latency", "latency_ms")}
 	if undelayed = link.DelayMs < 0; undelayed {
 		link.DelayMs = delayBetween(&b.Nodes[link.A], &b.Nodes[link.B])
 	}
-	link.Weight, link.Cost = read(0, 1e12, link.DelayMs, "weight"), read(0, 1e6, link.DelayMs, "cost")
-	link.Hops, link.LossPercent, link.Mbps = int(read(0, 255, 1, "hops")), read(0, 100, 0, "loss"), read(0, 1e7, 0, "bw", "bandwidth_mbps")
+	link.Weight, link.Cost = read(1e12, link.DelayMs, "weight"), read(1e6, link.DelayMs, "cost")
+	link.Hops, link.LossPercent, link.Mbps = int(read(255, 1, "hops")), read(100, 0, "loss"), read(1e7, 0, "bw", "bandwidth_mbps")
 	b.noteUnused(r.attributes)
 	return link, undelayed
 }

@@ -121,7 +121,8 @@ func TestGenerators(t *testing.T) {
 	}
 	generated := func(seed uint64) *Topology { graph, _ := Load("waxman:200", seed); return graph }
 	testkit.Equal(t, "connected", len(generated(1).parts()), 1)
-	testkit.Equal(t, "by seed", [2]bool{summary(generated(1)) == summary(generated(1)), summary(generated(1)) == summary(generated(2))}, [2]bool{true, false})
+	first := summary(generated(1))
+	testkit.Equal(t, "by seed", [2]bool{first == summary(generated(1)), first == summary(generated(2))}, [2]bool{true, false})
 	for _, source := range []string{"tree", "tree:0", "tree:99999999", "tree:7:links=0", "tree:7:colour=1"} {
 		_, err := Load(source, 1)
 		testkit.Contains(t, err, source)

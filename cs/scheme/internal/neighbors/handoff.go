@@ -54,6 +54,8 @@ type Local struct {
 	adoptedAt time.Duration
 }
 
+var _ interface{ local() *Local } = (*Local)(nil)
+
 func (l *Local) local() *Local { return l }
 
 type outcast struct {
