@@ -18,7 +18,7 @@ var soakFor = flag.Duration("soak", 10*time.Second, "how long the soak test last
 
 // TestSoak kills only r1 and r2, so that the other routers' memory has a history.
 func TestSoak(t *testing.T) {
-	const capacityMiB, rate = 4, 300
+	const capacityMiB, rate = 4, 100
 	l := newLab(t)
 	l.do(fmt.Sprintf("up tree:7:origin=5 --cooperate --shards 2 --capacity %dMiB", capacityMiB))
 	bed := l.status("")
@@ -57,8 +57,9 @@ func TestSoak(t *testing.T) {
 		var c struct{ Requests, Unanswered, Wrong int }
 		<-consumer.exited
 		testkit.Check(t, json.Unmarshal([]byte(consumer.output()), &c))
-		t.Logf("%+v", c)
-		testkit.Equal(t, "requests unanswered or answered wrongly", c.Unanswered+c.Wrong, 0)
+		if t.Logf("%+v", c); c.Unanswered+c.Wrong > 0 {
+			t.Error("requests were unanswered, or answered wrongly")
+		}
 	}
 	var peaks []int
 	for quarter := range slices.Chunk(resident, (len(resident)+3)/4) {

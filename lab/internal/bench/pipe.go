@@ -75,7 +75,13 @@ func etherPipe(own, peer *net.Interface) (*pipe, error) {
 // next returns what to append a frame to, for queue.
 func (p *pipe) next() []byte { return append(p.out, p.header...) }
 
-func (p *pipe) queue(out []byte) { p.out, p.ends = out, append(p.ends, len(out)) }
+func (p *pipe) queue(out []byte) {
+	const minEtherFrame = 60 // NFD drops a shorter one
+	for p.header != nil && len(out)-len(p.out) < minEtherFrame {
+		out = append(out, 0)
+	}
+	p.out, p.ends = out, append(p.ends, len(out))
+}
 
 // receive gives take the frames of one batch.
 func (p *pipe) receive(s *scratch, take func(frame []byte)) {
