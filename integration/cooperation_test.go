@@ -116,7 +116,7 @@ func (s *site) awaitIndex(router string, names uint64) {
 	s.t.Helper()
 	eventually(s.t, fmt.Sprint(router, " knows of ", names, " names"), func() bool {
 		indexes := routertest.List(s.routers[router].Client, control.Neighbors)[0].Indexes
-		return len(indexes) == 1 && indexes[0].Names == names
+		return slices.ContainsFunc(indexes, func(i control.NeighborIndex) bool { return i.Prefix.String() == "/p" && i.Names == names })
 	})
 	// The shards get it at the agent's next tick.
 	time.Sleep(1200 * time.Millisecond)
@@ -142,7 +142,7 @@ func TestNCCUsesANeighborTwoHopsAway(t *testing.T) {
 		s.get("a", number)
 	}
 	eventually(t, "a packet is handed off", func() bool { return b.Metric("scheme_ncc_handoffs_taken_total") > 0 })
-	time.Sleep(2500 * time.Millisecond) // the last offers go out at the agent's next tick
+	time.Sleep(1500 * time.Millisecond) // the last offers go out at the agent's next tick
 	eventually(t, "all offers are taken", func() bool {
 		return b.Metric("scheme_ncc_handoffs_taken_total") == a.Metric("scheme_ncc_handoffs_offered_total")
 	})

@@ -4,12 +4,15 @@ package lab
 
 import (
 	"os"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"forwarderd/cli"
 	"forwarderd/internal/cliutil"
+	"forwarderd/lab/internal/testbed"
 )
 
 // Main runs the command line. Under the name forwarderd the program is that
@@ -18,6 +21,11 @@ func Main() {
 	if filepath.Base(os.Args[0]) == "forwarderd" {
 		cli.Main()
 		return
+	}
+	if testbed.Isolated() {
+		// A parent that dies sends the signal once for each of its threads, and
+		// the second must not cut the cleaning up short.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM)
 	}
 	cliutil.Run(Command(), os.Args[1:])
 }

@@ -69,7 +69,7 @@ func (s *Server) Apply(ctx context.Context, next *Settings, commit func()) error
 			s.rib.Remove(r.Prefix, r.Face, control.OriginStatic)
 		}
 	}
-	s.applied, s.switches = *next, next.Switches
+	s.configured, s.applied, s.switches = true, *next, next.Switches
 	clear(s.budgets)
 	s.router.Capacity.SetLimit(next.Capacity)
 	ctx = context.WithoutCancel(ctx)

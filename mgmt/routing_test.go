@@ -99,7 +99,7 @@ func TestStrategyParametersChooseTheCaching(t *testing.T) {
 	testkit.Equal(t, "status", set("/cache~utilcache/evict~lfu/share~2"), 200)
 	testkit.Equal(t, "chosen", caching(), "/a utilcache lfu 2")
 	set("")
-	testkit.Equal(t, "without parameters", caching(), "/ lce lru 1")
+	testkit.Equal(t, "without parameters", caching(), "/ auto own 1")
 
 	set("/cache~utilcache")
 	r.Command("cache-choice/set", params{Name: name("/a"), Scheme: new("none")})

@@ -72,8 +72,10 @@ type Server struct {
 	remoteCommands *trust.Commands
 	readvertiser   *readvertiser
 
-	applied Settings
-	budgets map[table.FaceID]*rate.Limiter
+	// Requests wait until the first settings have been applied.
+	configured bool
+	applied    Settings
+	budgets    map[table.FaceID]*rate.Limiter
 
 	tasks          chan func()
 	connecting     sync.WaitGroup
@@ -102,6 +104,10 @@ func (s *Server) Run(ctx context.Context) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for fibVersion := uint64(0); ; {
+		var requests, otherRequests <-chan face.Request
+		if s.configured {
+			requests, otherRequests = s.faces.Requests(), s.faces.OtherRequests()
+		}
 		select {
 		case <-ctx.Done():
 			return
@@ -110,9 +116,9 @@ func (s *Server) Run(ctx context.Context) {
 			task()
 		case <-s.faces.News():
 			s.onFaceEvents()
-		case r := <-s.faces.Requests():
+		case r := <-requests:
 			s.onRequest(ctx, r)
-		case r := <-s.faces.OtherRequests():
+		case r := <-otherRequests:
 			s.onRequest(ctx, r)
 		case news := <-s.faces.RouteNews():
 			s.learn(news)
