@@ -66,8 +66,8 @@ func (p *Partition) remove(e *entry) {
 
 // PartitionOf returns the partition of the longest chosen prefix of a name.
 func (s *Store) PartitionOf(name ndn.Name) *Partition {
-	p, _ := s.byPrefix.Longest(name)
-	return p
+	s.lastUsed, _ = s.byPrefix.Longest(name)
+	return s.lastUsed
 }
 
 // Configure applies choices from Resolve. Cached packets stay, and move to the
@@ -91,6 +91,7 @@ func (s *Store) Configure(choices []Choice) {
 		}
 		s.choose(p, choice)
 		s.byPrefix.Set(choice.Prefix, p)
+		s.lastUsed = p
 	}
 	if reshaped {
 		s.resort()

@@ -53,6 +53,7 @@ type Store struct {
 	random     *rand.Rand
 	partitions []*Partition // by partitionID, with gaps
 	byPrefix   *table.PrefixMap[*Partition]
+	lastUsed   *Partition
 	// The entries after sorted, up to unsorted, may be in the wrong partition.
 	sorted, unsorted ID
 	nextTimer        time.Duration
@@ -112,6 +113,7 @@ func (s *Store) Hit(id ID, event *scheme.Interest) (*Partition, []byte) {
 		s.sort(id)
 	}
 	p, wire := s.partitions[e.partition], s.packets.Bytes(e.wire)
+	s.lastUsed = p
 	event.Name, event.Key = wire[e.nameAt:e.nameEnd], e.hash
 	event.Hit, event.Size, event.Cost = true, len(wire), e.cost
 	p.outcomes.Hits++
@@ -173,6 +175,7 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 			Subject: scheme.Subject{Now: s.now, Name: name, Key: o.Hash}, Wire: wire, Cost: o.Cost, Hits: hits, FreshUntil: o.FreshUntil, Newcomer: true,
 		}
 	}
+	evictions := s.room.evictions
 	if made, lender := s.makeRoom(p, item, o.MayBorrow); !made {
 		return lender
 	}
@@ -189,7 +192,9 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 	// Making room may have evicted the twin, so the index looks for it again.
 	s.index.add(id, twin != 0)
 	p.add(id, e)
-	p.outcomes.Admitted++
+	if p.outcomes.Admitted++; s.room.evictions != evictions {
+		s.prefetchVictim(p)
+	}
 	return NoLender
 }
 

@@ -71,6 +71,7 @@ func (r *shardRig) run() time.Duration {
 						l.receive(from.current.Load(), 0, len(wire))
 					}
 				}
+				l.deliver()
 			}
 			interest, data := ndn.InterestSpec{Name: ndn.MustParseName(name), Nonce: 1}.Encode(), testkit.Sized(name, 1100)
 			for busy := true; int(finished.Load()) < len(r.loops) || l.hasWork(); l.flush() {

@@ -114,6 +114,7 @@ func (s *etherSocket) receive(l *loop, frame []byte) {
 	}
 	if link := s.linkFrom(l, from); link != nil {
 		l.receive(link, sender, size)
+		l.deliver()
 	} else {
 		l.drop(dropRefusedPeer)
 	}

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 
 	"forwarderd/fw"
+	"forwarderd/internal/prefetch"
 	"forwarderd/internal/ring"
 	"forwarderd/ndn"
 )
@@ -89,8 +90,16 @@ func (l *loop) publishRings() {
 func (l *loop) drainRings() {
 	for _, r := range l.inbound {
 		if r != nil {
-			r.Drain(drainLimit, l.takeHandoff)
+			r.Drain(drainLimit, l.foresee, l.takeHandoff)
 		}
+	}
+}
+
+func (l *loop) foresee(h *handoff) {
+	if h.link == nil {
+		l.shard.Prefetch(&h.message)
+	} else {
+		prefetch.Bytes(h.frame.Fragment)
 	}
 }
 
@@ -103,6 +112,7 @@ func (l *loop) takeHandoff(h *handoff) {
 	default:
 		if l.frame = h.frame; l.parsePacket() {
 			l.receive(h.link, 0, 0) // its bytes are counted already
+			l.deliver()
 		}
 	}
 }

@@ -43,8 +43,9 @@ func (s *System) emitFrom(f *face, packet []byte) {
 	l := s.loops[0]
 	l.post(func() {
 		l.frame = ndn.Frame{Fragment: packet}
-		if from := f.current.Load(); from != nil && l.message.Parse(&l.frame) == nil {
+		if from := f.current.Load(); from != nil && l.burst.Next().Parse(&l.frame) == nil {
 			l.receive(from, 0, len(packet))
+			l.deliver()
 		}
 	})
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // parse reads a frame into l.frame and, if it holds a whole packet, that into
-// l.message. It needs no face, so that garbage from a stranger makes none.
+// the burst's next message. It needs no face, so that garbage from a stranger makes none.
 func (l *loop) parse(wire []byte) bool {
 	if l.frame.Parse(wire) != nil {
 		l.drop(dropMalformed)
@@ -17,7 +17,7 @@ func (l *loop) parse(wire []byte) bool {
 }
 
 func (l *loop) parsePacket() bool {
-	if l.frame.FragCount <= 1 && len(l.frame.Fragment) > 0 && l.message.Parse(&l.frame) != nil {
+	if l.frame.FragCount <= 1 && len(l.frame.Fragment) > 0 && l.burst.Next().Parse(&l.frame) != nil {
 		l.drop(dropMalformed)
 		return false
 	}
@@ -25,17 +25,19 @@ func (l *loop) parsePacket() bool {
 }
 
 // receive takes in the frame, of the given size, that parse has just accepted.
-// The sender tells apart the hosts that share a multicast face.
+// The sender tells apart the hosts that share a multicast face. The frame's
+// bytes are in use until deliver.
 func (l *loop) receive(from *link, sender uint64, size int) {
 	counters := &from.face.counters[l.index]
 	counters.InBytes += uint64(size)
 	if from.reliable != nil && !l.receiveReliably(from) || len(l.frame.Fragment) == 0 {
 		return
 	}
-	if l.frame.FragCount > 1 {
+	pieced := l.frame.FragCount > 1
+	if pieced {
 		complete, err := l.reassembler.Add(l.now, uint64(from.ID)^sender, &l.frame)
 		if complete {
-			err = l.message.Parse(&l.frame)
+			err = l.burst.Next().Parse(&l.frame)
 		}
 		if err != nil {
 			l.drop(dropMalformed)
@@ -44,9 +46,15 @@ func (l *loop) receive(from *link, sender uint64, size int) {
 			return
 		}
 	}
-	counters.In[l.message.Kind()]++
-	l.shard.Receive(&from.Face, &l.message)
+	counters.In[l.burst.Next().Kind()]++
+	// The reassembler lends a packet only until its next piece.
+	if l.burst.Add(&from.Face) || pieced {
+		l.deliver()
+	}
 }
+
+// deliver hands the shard what has been received.
+func (l *loop) deliver() { l.shard.ReceiveBurst(&l.burst) }
 
 // Send implements fw.Output.
 func (l *loop) Send(to *table.Face, frame *ndn.Frame) {

@@ -39,7 +39,7 @@ type loop struct {
 	// Scratch space, shared by the loop's sources.
 	inbox      inbox
 	frame      ndn.Frame
-	message    fw.Message
+	burst      fw.Burst
 	fragmenter ndn.Fragmenter
 
 	hasTasks atomic.Bool

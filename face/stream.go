@@ -118,6 +118,7 @@ func (st *stream) take(l *loop, unread []byte) {
 	for taken := 0; from != nil; taken++ {
 		size, err := ndn.FrameSize(unread)
 		if err != nil {
+			l.deliver()
 			l.drop(dropMalformed)
 			st.fail(l, errors.Join(errBrokenStream, err))
 			return
@@ -126,6 +127,7 @@ func (st *stream) take(l *loop, unread []byte) {
 			l.stalled = append(l.stalled, st)
 		}
 		if size == 0 || st.stalled {
+			l.deliver()
 			st.partial = append(st.partial[:0], unread...)
 			return
 		}

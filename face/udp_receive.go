@@ -89,6 +89,7 @@ func (s *udpSocket) read(l *loop, fd, limit int) (count int) {
 		s.receive(l, &b.addresses[i], b.bytes[i*receiveStride:][:m.Length], b.controls[i].Bytes()[:m.Controllen])
 		b.reset(i)
 	}
+	l.deliver()
 	return count
 }
 

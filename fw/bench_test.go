@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,27 +15,44 @@ import (
 )
 
 // driver runs one shard as a loop would, from parsing a frame to encoding one.
+// Each of its steps is a burst.
 type driver struct {
 	shard              *Shard
 	consumer, producer *table.Face
-	interest, data     []byte
-	// Where in each the name's last component is, which holds a counter.
-	interestAt, dataAt int
+	interests, data    copies
+	// stride is the distance between successive names. A large one scatters them.
+	stride uint64
 
-	frame   ndn.Frame
-	message Message
-	encoded []byte
-	now     time.Duration
-	next    uint64
+	frame    ndn.Frame
+	burst    Burst
+	encoded  []byte
+	dataSent int
+	now      time.Duration
+	last     uint64
+}
+
+// copies is a packet for each place in a burst, whose names end in a number.
+type copies struct {
+	wires    [BurstSize][]byte
+	numberAt int
+}
+
+const numberMark = "xxxxxxxx"
+
+func copiesOf(wire []byte) (c copies) {
+	for i := range c.wires {
+		c.wires[i] = bytes.Clone(wire)
+	}
+	c.numberAt = bytes.Index(wire, []byte(numberMark))
+	return c
 }
 
 func (*driver) Report(RouteNews) {}
 
-func newDriver(t testkit.Failer, setting cs.Setting, capacity int64) *driver {
+func newDriver(t testkit.Failer, setting cs.Setting, capacity int64, stride uint64) *driver {
+	const uri = "/p/video/title/" + numberMark
 	router := NewRouter(Options{Shards: 1, Key: 1, Capacity: cs.Usage{Bytes: 1 << 30, Packets: capacity}})
-	const marker = "xxxxxxxx"
-	d := &driver{interest: ask("/p/video/title/" + marker).Encode(), data: testkit.Sized("/p/video/title/"+marker, 1100)}
-	d.interestAt, d.dataAt = bytes.Index(d.interest, []byte(marker)), bytes.Index(d.data, []byte(marker))
+	d := &driver{interests: copiesOf(ask(uri).Encode()), data: copiesOf(testkit.Sized(uri, 1100)), stride: stride}
 	for _, face := range []**table.Face{&d.consumer, &d.producer} {
 		*face = &table.Face{ID: router.Faces.NewID()}
 		router.Faces.Put(*face)
@@ -44,98 +62,106 @@ func newDriver(t testkit.Failer, setting cs.Setting, capacity int64) *driver {
 	caching, err := cs.Resolve([]cs.Setting{setting})
 	testkit.Check(t, err)
 	d.shard = NewShard(router, 0, Choices{DefaultStrategies(), caching}, rand.New(rand.NewPCG(1, 1)), d)
-	for range 2 * capacity {
-		d.miss()
-	}
 	return d
 }
 
-func (d *driver) Send(_ *table.Face, f *ndn.Frame) { d.encoded = f.Append(d.encoded[:0]) }
-func (*driver) Pass(int, *Message) bool            { panic("one shard passes nothing on") }
-
-func (d *driver) receive(from *table.Face, wire []byte, at int, number uint64) {
-	binary.BigEndian.PutUint64(wire[at:], number)
-	if d.frame.Parse(wire) != nil || d.message.Parse(&d.frame) != nil {
-		panic("the packet is malformed")
-	}
-	d.shard.Receive(from, &d.message)
-}
-
-func (d *driver) tick() {
-	if d.next++; d.next%32 == 0 {
-		d.now += 50 * time.Microsecond
-		d.shard.Advance(d.now)
+func (d *driver) Send(to *table.Face, f *ndn.Frame) {
+	if d.encoded = f.Append(d.encoded[:0]); to == d.consumer {
+		d.dataSent++
 	}
 }
 
-func (d *driver) miss() {
-	d.tick()
-	d.receive(d.consumer, d.interest, d.interestAt, d.next)
-	d.receive(d.producer, d.data, d.dataAt, d.next)
-}
+func (*driver) Pass(int, *Message) bool { panic("one shard passes nothing on") }
 
-// hits returns a step that asks for cached names in turn.
-func (d *driver) hits(t testkit.Failer, count int) func() {
-	var cached []uint64
-	for number := d.next; number > 0 && len(cached) < count; number-- {
-		if d.receive(d.consumer, d.interest, d.interestAt, number); len(d.encoded) >= len(d.data) {
-			cached = append(cached, number)
+func (d *driver) receive(from *table.Face, packets *copies, first uint64) {
+	for i, wire := range packets.wires {
+		binary.BigEndian.PutUint64(wire[packets.numberAt:], (first+uint64(i))*d.stride)
+		if d.frame.Parse(wire) != nil || d.burst.Next().Parse(&d.frame) != nil {
+			panic("the packet is malformed")
 		}
+		d.burst.Add(from)
 	}
-	testkit.Equal(t, "cached names", len(cached), count)
+	d.shard.ReceiveBurst(&d.burst)
+}
+
+// fetch reports whether the store had all of a burst of names.
+func (d *driver) fetch(first uint64) (hit bool) {
+	d.now += 25 * time.Microsecond
+	d.shard.Advance(d.now)
+	d.dataSent = 0
+	if d.receive(d.consumer, &d.interests, first); d.dataSent == BurstSize {
+		return true
+	}
+	if d.receive(d.producer, &d.data, first); d.dataSent != BurstSize {
+		panic("an Interest went unanswered")
+	}
+	return false
+}
+
+// misses fills the store, and returns a step that asks for new names.
+func (d *driver) misses() func() {
+	step := func() {
+		d.last += BurstSize
+		d.fetch(d.last)
+	}
+	for range 4 * d.shard.router.Capacity.Limit().Packets / BurstSize {
+		step()
+	}
+	return step
+}
+
+// hits returns a step that asks for so many names in turn, all of them cached.
+func (d *driver) hits(count uint64) func() {
+	for ; d.last < 4*count; d.last += BurstSize {
+		d.fetch(d.last % count)
+	}
 	return func() {
-		d.tick()
-		if d.receive(d.consumer, d.interest, d.interestAt, cached[d.next%uint64(count)]); len(d.encoded) < len(d.data) {
+		if d.last += BurstSize; !d.fetch(d.last % count) {
 			panic("a cached name missed")
 		}
 	}
 }
 
 func eachSetting(run func(title string, s cs.Setting)) {
-	for _, s := range []cs.Setting{
-		{Scheme: "lce", Evict: "lru"}, {Scheme: "lce", Evict: "fifo"}, {Scheme: "lce", Evict: "lfu"}, {Scheme: "lce", Evict: "random"},
-		{Scheme: "utilcache", Evict: "lru"}, {Scheme: "utilcache", Evict: "lfu"},
-	} {
-		run(s.Scheme+"+"+s.Evict, s)
+	for _, title := range []string{"lce+lru", "lce+fifo", "lce+lfu", "lce+random", "utilcache+lru", "auto", "lr", "lcu", "grd", "ts-lru"} {
+		scheme, evict, _ := strings.Cut(title, "+")
+		run(title, cs.Setting{Scheme: scheme, Evict: evict})
 	}
 }
 
 func TestForwardingAllocatesNothing(t *testing.T) {
-	// One run of many packets, since AllocsPerRun rounds a mean down.
+	// One run of many packets, since AllocsPerRun rounds a mean down. The run
+	// before it lets the schemes' tables reach their size.
 	allocations := func(step func()) float64 {
 		return testing.AllocsPerRun(1, func() {
-			for range 5000 {
+			for range 1000 {
 				step()
 			}
 		})
 	}
 	eachSetting(func(title string, s cs.Setting) {
-		d := newDriver(t, s, 1000)
-		testkit.Equal(t, title+": allocations on misses", allocations(d.miss), 0)
-		testkit.Equal(t, title+": allocations on hits", allocations(d.hits(t, 100)), 0)
+		testkit.Equal(t, title+": allocations on misses", allocations(newDriver(t, s, 1000, 1).misses()), 0)
+		testkit.Equal(t, title+": allocations on hits", allocations(newDriver(t, s, 1000, 1).hits(8*BurstSize)), 0)
 	})
 }
 
-func BenchmarkExchange(b *testing.B) {
+func benchmarkSteps(b *testing.B, stepOf func(*driver) func()) {
 	eachSetting(func(title string, s cs.Setting) {
-		b.Run(title, func(b *testing.B) {
-			d := newDriver(b, s, 65535)
-			b.ReportAllocs()
-			for b.Loop() {
-				d.miss()
-			}
-		})
+		for order, stride := range map[string]uint64{"in-order": 1, "scattered": 0x9e3779b97f4a7c15} {
+			b.Run(title+"/"+order, func(b *testing.B) {
+				step := stepOf(newDriver(b, s, 65535, stride))
+				b.ReportAllocs()
+				for b.Loop() {
+					step()
+				}
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*BurstSize), "ns/op")
+			})
+		}
 	})
 }
+
+func BenchmarkExchange(b *testing.B) { benchmarkSteps(b, (*driver).misses) }
 
 func BenchmarkHit(b *testing.B) {
-	eachSetting(func(title string, s cs.Setting) {
-		b.Run(title, func(b *testing.B) {
-			hit := newDriver(b, s, 65535).hits(b, 10000)
-			b.ReportAllocs()
-			for b.Loop() {
-				hit()
-			}
-		})
-	})
+	benchmarkSteps(b, func(d *driver) func() { return d.hits(10000) })
 }

@@ -17,12 +17,10 @@ import (
 // so each downstream gets one copy, and none gets it before it is cached.
 
 func (s *Shard) receiveData(m *Message) {
-	name := m.data.Name()
-	if m.scope = scopeOf(name); !m.scope.acceptsFrom(m.from) {
+	if m.scope = scopeOf(m.data.Name()); !m.scope.acceptsFrom(m.from) {
 		s.drop(dropScope)
 		return
 	}
-	m.hash = s.router.options.Key.Hash(name)
 	s.match(m)
 }
 

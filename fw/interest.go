@@ -38,9 +38,7 @@ func (s *Shard) receiveInterest(m *Message) {
 		return
 	}
 
-	name, digest := interest.DataName()
-	m.hash = s.router.options.Key.Hash(name)
-	if interest.CanBePrefix() && digest == nil && !m.scope.managed() {
+	if _, digest := interest.DataName(); interest.CanBePrefix() && digest == nil && !m.scope.managed() {
 		s.continueSearch(m)
 		return
 	}

@@ -11,8 +11,6 @@ func (s *Shard) receiveNack(m *Message) {
 		s.drop(dropStrayNack)
 		return
 	}
-	name, _ := m.interest.DataName()
-	m.hash = s.router.options.Key.Hash(name)
 	s.continueAt(s.router.ownerOf(m.hash), stepNack, m)
 }
 

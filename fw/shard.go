@@ -116,7 +116,21 @@ func (s *Shard) Receive(from *table.Face, m *Message) {
 
 func (s *Shard) admit(from *table.Face, m *Message) {
 	m.from = from
-	if from.Local {
+	s.hashName(m)
+	s.startPipeline(m)
+}
+
+func (s *Shard) hashName(m *Message) {
+	if m.kind == Data {
+		m.hash = s.router.options.Key.Hash(m.data.Name())
+	} else {
+		name, _ := m.interest.DataName()
+		m.hash = s.router.options.Key.Hash(name)
+	}
+}
+
+func (s *Shard) startPipeline(m *Message) {
+	if m.from.Local {
 		m.hints = ulcheader.Hints{}
 	}
 	switch m.kind {

@@ -23,6 +23,9 @@ type FIB struct {
 
 	entries *PrefixMap[[]NextHop]
 	version atomic.Uint64
+	// common has lists that were Set lately. A router has many prefixes and few
+	// neighbours, so sharing them keeps next hops in the processor's cache.
+	common [256][]NextHop
 }
 
 // NewFIB returns an empty FIB.
@@ -37,9 +40,21 @@ func (f *FIB) Set(prefix ndn.Name, hops []NextHop) {
 		f.entries.Delete(prefix)
 	} else {
 		slices.SortStableFunc(hops, func(a, b NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
-		f.entries.Set(prefix, hops)
+		f.entries.Set(prefix, f.share(hops))
 	}
 	f.version.Add(1)
+}
+
+func (f *FIB) share(hops []NextHop) []NextHop {
+	var hash uint64
+	for _, hop := range hops {
+		hash = (hash*31+hop.Cost)*31 + uint64(hop.Face)
+	}
+	known := &f.common[hash%uint64(len(f.common))]
+	if !slices.Equal(*known, hops) {
+		*known = hops
+	}
+	return *known
 }
 
 // Lookup returns the longest prefix of name that has next hops, and those.

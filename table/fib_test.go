@@ -40,7 +40,7 @@ func TestFIBAgainstAModel(t *testing.T) {
 			fib.Set(prefix, nil)
 		}
 		testkit.Equal(t, "prefixes left", fib.Len(), 0)
-		testkit.Equal(t, "lengths left", fib.entries.lengths.Load(), 0)
+		testkit.Equal(t, "lengths left", fib.entries.lengths.bits.Load()|fib.entries.lastBytes.bits.Load(), 0)
 	})
 }
 

@@ -112,6 +112,9 @@ func (p *PIT) Find(hash uint64, interest *ndn.Interest, direct bool) *Entry {
 	return nil
 }
 
+// Prefetch starts loading a name's place in the index.
+func (p *PIT) Prefetch(hash uint64) { p.index.Prefetch(hash) }
+
 // AppendNamed appends the entries that have a name.
 func (p *PIT) AppendNamed(entries []*Entry, name ndn.Name, hash uint64) []*Entry {
 	for id := range p.index.Candidates(hash) {

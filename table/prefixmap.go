@@ -25,6 +25,33 @@ type prefixNode[V any] struct {
 	hash   uint64
 	prefix ndn.Name
 	value  V
+	// short holds a prefix that fits, which spares a lookup a load from elsewhere.
+	short [32]byte
+}
+
+func newPrefixNode[V any](next *prefixNode[V], hash uint64, prefix ndn.Name, value V) *prefixNode[V] {
+	n := &prefixNode[V]{next: next, hash: hash, prefix: prefix, value: value}
+	if len(prefix) <= len(n.short) {
+		n.prefix = n.short[:len(prefix):len(prefix)]
+		copy(n.prefix, prefix)
+	}
+	return n
+}
+
+// bitCounts is a set of numbers modulo 64, which readers see as one word.
+type bitCounts struct {
+	bits   atomic.Uint64
+	counts [64]int // the writer's
+}
+
+func (b *bitCounts) has(n int) bool { return b.bits.Load()>>(n&63)&1 != 0 }
+
+func (b *bitCounts) add(n, change int) {
+	if b.counts[n&63] += change; b.counts[n&63] > 0 {
+		b.bits.Or(1 << (n & 63))
+	} else {
+		b.bits.And(^(uint64(1) << (n & 63)))
+	}
 }
 
 type prefixBuckets[V any] []atomic.Pointer[prefixNode[V]]
@@ -39,15 +66,13 @@ func (b prefixBuckets[V]) of(hash uint64) *atomic.Pointer[prefixNode[V]] {
 type PrefixMap[V any] struct {
 	key     HashKey
 	buckets atomic.Pointer[prefixBuckets[V]]
-	// Lookups skip the byte lengths that no prefix has: lengths has bit n%64
-	// set while a prefix has n bytes, and none has ever had more than longest.
-	lengths atomic.Uint64
-	longest atomic.Int64
-	count   atomic.Int64
+	// Lookups skip the lengths in bytes, and the last bytes, that no prefix has.
+	// None has ever been longer than longest.
+	lengths, lastBytes bitCounts
+	longest            atomic.Int64
+	count              atomic.Int64
 	// root is the node of "/", which most lookups end at.
 	root atomic.Pointer[prefixNode[V]]
-
-	perLength [64]int // the writer's
 }
 
 // NewPrefixMap returns an empty map.
@@ -94,8 +119,8 @@ func (m *PrefixMap[V]) Match(name ndn.Name) (value V, prefix ndn.Name, ok bool) 
 		}
 		ends[depth+1] = uint16(len(name) - len(rest))
 	}
-	for lengths := m.lengths.Load(); depth > 0; depth-- {
-		if end := ends[depth]; lengths>>(end%64)&1 != 0 {
+	for ; depth > 0; depth-- {
+		if end := int(ends[depth]); m.lengths.has(end) && m.lastBytes.has(int(name[end-1])) {
 			if value, ok = m.Get(name[:end]); ok {
 				return value, name[:end], true
 			}
@@ -116,12 +141,12 @@ func (m *PrefixMap[V]) Set(prefix ndn.Name, value V) {
 	hash := m.key.Hash(prefix)
 	bucket := m.buckets.Load().of(hash)
 	others, replaced := bucket.Load().without(prefix)
-	bucket.Store(&prefixNode[V]{others, hash, prefix, value})
+	bucket.Store(newPrefixNode(others, hash, prefix, value))
 	if len(prefix) == 0 {
 		m.root.Store(bucket.Load())
 	}
 	if !replaced {
-		m.account(len(prefix), +1)
+		m.account(prefix, +1)
 	}
 }
 
@@ -130,7 +155,7 @@ func (m *PrefixMap[V]) Delete(prefix ndn.Name) {
 	bucket := m.buckets.Load().of(m.key.Hash(prefix))
 	if others, found := bucket.Load().without(prefix); found {
 		bucket.Store(others)
-		if m.account(len(prefix), -1); len(prefix) == 0 {
+		if m.account(prefix, -1); len(prefix) == 0 {
 			m.root.Store(nil)
 		}
 	}
@@ -161,17 +186,15 @@ func (n *prefixNode[V]) without(prefix ndn.Name) (chain *prefixNode[V], found bo
 	if chain, found = n.next.without(prefix); !found {
 		return n, false
 	}
-	return &prefixNode[V]{chain, n.hash, n.prefix, n.value}, true
+	return newPrefixNode(chain, n.hash, n.prefix, n.value), true
 }
 
-func (m *PrefixMap[V]) account(length, change int) {
+func (m *PrefixMap[V]) account(prefix ndn.Name, change int) {
 	m.count.Add(int64(change))
-	m.longest.Store(max(m.longest.Load(), int64(length)))
-	bit := length % 64
-	if m.perLength[bit] += change; m.perLength[bit] > 0 {
-		m.lengths.Or(1 << bit)
-	} else {
-		m.lengths.And(^(uint64(1) << bit))
+	m.longest.Store(max(m.longest.Load(), int64(len(prefix))))
+	if len(prefix) > 0 {
+		m.lengths.add(len(prefix), change)
+		m.lastBytes.add(int(prefix[len(prefix)-1]), change)
 	}
 }
 
@@ -181,7 +204,7 @@ func (m *PrefixMap[V]) grow() {
 	for i := range old {
 		for n := old[i].Load(); n != nil; n = n.next {
 			bucket := wider.of(n.hash)
-			bucket.Store(&prefixNode[V]{bucket.Load(), n.hash, n.prefix, n.value})
+			bucket.Store(newPrefixNode(bucket.Load(), n.hash, n.prefix, n.value))
 		}
 	}
 	m.buckets.Store(&wider)

@@ -32,6 +32,7 @@ type Policy interface {
 	// Hit counts a request for a cached packet.
 	Hit(Slot, Item)
 	// Victim returns the ID of the packet to evict from a non-empty partition.
+	// It may also be asked in advance.
 	Victim() uint32
 	// Remove forgets a packet, for whatever reason it leaves.
 	Remove(Slot)

@@ -65,7 +65,10 @@ func TestRandomIsUniformOverWhatIsLeft(t *testing.T) {
 	c.Remove(c.slots[2])
 	var picks [5]int
 	for range 3000 {
-		picks[c.Victim()]++
+		victim := c.Victim()
+		picks[victim]++
+		c.Remove(c.slots[victim])
+		c.slots[victim] = c.Add(Item{ID: victim})
 	}
 	if picks[2] != 0 || min(picks[1], picks[3], picks[4]) < 900 {
 		t.Fatalf("picks: %v", picks)

@@ -17,6 +17,7 @@ type random struct {
 	source  *rand.Rand
 	members []member
 	places  slab.Slab[uint32] // each slot's index in members
+	drawn   uint32            // the next victim, or 0
 }
 
 func (r *random) Add(item Item) Slot {
@@ -28,11 +29,17 @@ func (r *random) Add(item Item) Slot {
 
 func (r *random) Hit(Slot, Item) {}
 
-func (r *random) Victim() uint32 { return r.members[r.source.IntN(len(r.members))].id }
+func (r *random) Victim() uint32 {
+	if r.drawn == 0 {
+		r.drawn = r.members[r.source.IntN(len(r.members))].id
+	}
+	return r.drawn
+}
 
 func (r *random) Remove(slot Slot) {
 	place, last := *r.places.At(slot), r.members[len(r.members)-1]
 	r.members[place], *r.places.At(last.slot) = last, place
 	r.members = r.members[:len(r.members)-1]
 	r.places.Free(slot)
+	r.drawn = 0
 }

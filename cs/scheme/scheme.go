@@ -37,6 +37,9 @@ type Scheme interface {
 	// value. It is asked when the packet arrives, after each hit, and now and
 	// then as other Data arrives. A packet worth less than 0 takes only free space.
 	Value(*Packet) float64
+	// Prefetch says that an event about a Subject's Key may come soon. A scheme
+	// passes that on to its tables, and changes nothing.
+	Prefetch(key uint64)
 
 	embedsBase()
 }
@@ -64,6 +67,9 @@ func (Base) OnTimer(time.Duration) time.Duration { return table.Never }
 
 // Value makes every packet worth nothing, so that the oldest leaves first.
 func (Base) Value(*Packet) float64 { return 0 }
+
+// Prefetch does nothing.
+func (Base) Prefetch(uint64) {}
 
 func (Base) embedsBase() {}
 

@@ -11,6 +11,7 @@ import (
 	"math/bits"
 	"time"
 
+	"forwarderd/internal/prefetch"
 	"forwarderd/internal/slab"
 )
 
@@ -45,6 +46,9 @@ func (p position) side(key []byte) uint32 { return symbol(key, int(p>>4)) >> (8 
 
 func firstDifference(a, b []byte) position {
 	i := 0
+	for i+8 <= min(len(a), len(b)) && [8]byte(a[i:]) == [8]byte(b[i:]) {
+		i += 8
+	}
 	for i < len(a) && i < len(b) && a[i] == b[i] {
 		i++
 	}
@@ -66,6 +70,9 @@ type Tree struct {
 	nodes   slab.Slab[node]
 	parents []slab.ID // of the leaves, by item
 	root    ref
+	// newest is the last item inserted, or 0 once that has gone, and newestKey its key.
+	newest    slab.ID
+	newestKey []byte
 }
 
 // New returns an empty tree.
@@ -107,16 +114,8 @@ func (t *Tree) Insert(id slab.ID, key []byte) {
 		t.replace(0, 0, added)
 		return
 	}
-	sibling := t.root
-	for !sibling.isLeaf() {
-		n := t.nodes.At(sibling.id())
-		sibling = n.children[n.at.side(key)]
-	}
-	at := firstDifference(key, t.items.Key(sibling.id()))
-	parent := t.parents[sibling.id()]
-	for parent != 0 && t.nodes.At(parent).at > at {
-		sibling, parent = ref(parent), t.nodes.At(parent).parent
-	}
+	parent, sibling, at := t.placeFor(key)
+	t.newest, t.newestKey = id, append(t.newestKey[:0], key...)
 
 	forkID, fork := t.nodes.New()
 	*fork = node{at: at, latest: t.latest(sibling)}
@@ -125,6 +124,37 @@ func (t *Tree) Insert(id slab.ID, key []byte) {
 	t.replace(parent, sibling, ref(forkID))
 	*t.parentOf(sibling), t.parents[id] = forkID, forkID
 	t.Extended(id)
+}
+
+// placeFor returns where a new key parts from the others, the subtree that it
+// parts from, and that one's parent. The segments of a file come one after
+// another, so it looks beside the newest key before it starts from the root.
+func (t *Tree) placeFor(key []byte) (parent slab.ID, sibling ref, at position) {
+	const nearBytes = 2
+	sibling = t.root
+	if n := len(key) - nearBytes; t.newest != 0 && n >= 0 && len(t.newestKey) == len(key) && bytes.Equal(key[:n], t.newestKey[:n]) {
+		at = position(n<<4) + firstDifference(key[n:], t.newestKey[n:])
+		if parent, sibling = t.climb(t.newest, at); parent == 0 || t.nodes.At(parent).at < at {
+			return parent, sibling, at
+		}
+		sibling = ref(parent)
+	}
+	for !sibling.isLeaf() {
+		n := t.nodes.At(sibling.id())
+		sibling = n.children[n.at.side(key)]
+	}
+	at = firstDifference(key, t.items.Key(sibling.id()))
+	parent, sibling = t.climb(sibling.id(), at)
+	return parent, sibling, at
+}
+
+// climb returns the largest subtree around an item whose keys agree up to and including a position.
+func (t *Tree) climb(id slab.ID, at position) (parent slab.ID, subtree ref) {
+	parent, subtree = t.parents[id], ref(id)|leaf
+	for parent != 0 && t.nodes.At(parent).at > at {
+		parent, subtree = t.nodes.At(parent).parent, ref(parent)
+	}
+	return parent, subtree
 }
 
 // Extended tells the tree that an item's expiry may have become later.
@@ -141,6 +171,9 @@ func (t *Tree) Extended(id slab.ID) {
 
 // Remove removes an item that is in the tree.
 func (t *Tree) Remove(id slab.ID) {
+	if id == t.newest {
+		t.newest = 0
+	}
 	forkID := t.parents[id]
 	if forkID == 0 {
 		t.root = 0
@@ -150,6 +183,13 @@ func (t *Tree) Remove(id slab.ID) {
 	sibling := fork.children[0] ^ fork.children[1] ^ (ref(id) | leaf)
 	t.replace(fork.parent, ref(forkID), sibling)
 	t.nodes.Free(forkID)
+}
+
+// PrefetchRemoval starts loading what Remove reads first.
+func (t *Tree) PrefetchRemoval(id slab.ID) {
+	if fork := t.parents[id]; fork != 0 {
+		prefetch.Value(t.nodes.At(fork))
+	}
 }
 
 // First returns the first item that has the prefix and expires later than

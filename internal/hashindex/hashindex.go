@@ -2,7 +2,11 @@
 // pointer-free array. It holds no keys: callers compare those themselves.
 package hashindex
 
-import "iter"
+import (
+	"iter"
+
+	"forwarderd/internal/prefetch"
+)
 
 const initialSize = 16
 
@@ -74,4 +78,11 @@ func (x *Index) Remove(hash uint64, id uint32) {
 	}
 	x.slots[hole] = slot{}
 	x.count--
+}
+
+// Prefetch starts loading a hash's place.
+func (x *Index) Prefetch(hash uint64) {
+	if x.count > 0 {
+		prefetch.Value(&x.slots[uint32(hash)&uint32(len(x.slots)-1)])
+	}
 }

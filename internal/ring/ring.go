@@ -2,7 +2,11 @@
 // a typed part and a run of bytes, both written and read in place.
 package ring
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"forwarderd/internal/prefetch"
+)
 
 type cacheLinePad [64]byte
 
@@ -83,14 +87,22 @@ func (r *Ring[T]) Crowded() bool { return r.pushed-r.head.Load() > uint64(len(r.
 func (r *Ring[T]) Ready() bool { return r.head.Load() != r.tail.Load() }
 
 // Drain calls handle for up to limit items. An item and its bytes are valid
-// only during its call.
-func (r *Ring[T]) Drain(limit int, handle func(*T)) {
+// only until then. They come from another processor's cache, so each item is
+// first shown to foresee, a few items earlier, to prefetch what it refers to.
+func (r *Ring[T]) Drain(limit int, foresee, handle func(*T)) {
+	const lead = 3
 	head := r.head.Load()
 	end := min(r.tail.Load(), head+uint64(limit))
 	if head == end {
 		return
 	}
-	for ; head < end; head++ {
+	for fetched, foreseen := head, head; head < end; head++ {
+		for ; fetched < min(head+2*lead, end); fetched++ {
+			prefetch.Value(&r.items[r.index(fetched)])
+		}
+		for ; foreseen < min(head+lead, end); foreseen++ {
+			foresee(&r.items[r.index(foreseen)])
+		}
 		handle(&r.items[r.index(head)])
 	}
 	r.head.Store(end)

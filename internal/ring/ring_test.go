@@ -33,7 +33,7 @@ func TestItemsCrossIntactAndInOrder(t *testing.T) {
 		}
 	}()
 	for next := 0; next < count; runtime.Gosched() {
-		r.Drain(5, func(item *numbered) {
+		r.Drain(5, func(*numbered) {}, func(item *numbered) {
 			if item.number != next || bytes.Count(item.bytes, []byte{byte(next)}) != len(item.bytes) {
 				t.Errorf("item %d came as number %d with bytes %x", next, item.number, item.bytes)
 			}
@@ -48,6 +48,6 @@ func TestAFullRingRefuses(t *testing.T) {
 	testkit.Equal(t, "pushes", [5]bool{fits(101), fits(60), fits(41), fits(40), fits(0)}, [5]bool{false, true, false, true, false})
 	testkit.Equal(t, "ready before Publish", r.Ready(), false)
 	r.Publish()
-	r.Drain(2, func(*int) {})
+	r.Drain(2, func(*int) {}, func(*int) {})
 	testkit.Equal(t, "the whole ring, once drained", fits(100), true)
 }

@@ -82,6 +82,8 @@ func (a *auto) OnTimer(now time.Duration) time.Duration {
 	return a.Base.OnTimer(now)
 }
 
+func (a *auto) Prefetch(key uint64) { a.records.Prefetch(key) }
+
 func (a *auto) count(s *scheme.Subject, requests int, mustBeFresh bool) *record {
 	r := a.records.Enter(s.Key)
 	a.rates.age(&r.counts)

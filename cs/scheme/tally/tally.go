@@ -6,6 +6,7 @@ import (
 	"iter"
 	"math/bits"
 
+	"forwarderd/internal/prefetch"
 	"forwarderd/internal/slab"
 )
 
@@ -67,6 +68,9 @@ func (t *Table[T]) Find(key uint64) *T {
 	}
 	return nil
 }
+
+// Prefetch starts loading the place of a name's record.
+func (t *Table[T]) Prefetch(key uint64) { prefetch.Value(t.bucketOf(tagOf(key))) }
 
 // Enter returns a name's record, which is zero if the name is new.
 func (t *Table[T]) Enter(key uint64) *T {

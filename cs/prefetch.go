@@ -1,0 +1,42 @@
+package cs
+
+import "forwarderd/internal/prefetch"
+
+// A large store is mostly outside the processor's cache, and a lookup is three
+// loads that depend on each other: the index, the entry and the packet.
+
+// Prefetch starts loading a name's place in the index, and its scheme's record.
+func (s *Store) Prefetch(hash uint64) {
+	s.index.exact.Prefetch(hash)
+	// A guess at the scheme is cheaper than a lookup, and as good under load.
+	s.lastUsed.Scheme.Prefetch(hash)
+}
+
+// PrefetchEntry starts loading the entry that is likely to be a name's, and returns it or 0.
+func (s *Store) PrefetchEntry(hash uint64) ID {
+	for id := range s.index.exact.Candidates(hash) {
+		prefetch.Value(s.entries.At(id))
+		return id
+	}
+	return 0
+}
+
+// PrefetchPacket starts loading the front of a packet. The processor fetches the rest as it is copied.
+func (s *Store) PrefetchPacket(id ID) {
+	const front = 512
+	wire := s.packets.Bytes(s.entries.At(id).wire)
+	prefetch.Bytes(wire[:min(len(wire), front)])
+}
+
+// prefetchVictim starts loading what a partition's next eviction will touch.
+// The next newcomer of that size takes the victim's place in memory.
+func (s *Store) prefetchVictim(p *Partition) {
+	id := p.policy.Victim()
+	e := s.entries.At(id)
+	s.index.exact.Prefetch(e.hash)
+	p.Scheme.Prefetch(e.hash)
+	if s.index.ordered != nil {
+		s.index.ordered.PrefetchRemoval(id)
+	}
+	s.PrefetchPacket(id)
+}
