@@ -5,17 +5,18 @@ import "forwarderd/internal/prefetch"
 // A large store is mostly outside the processor's cache, and a lookup is three
 // loads that depend on each other: the index, the entry and the packet.
 
-// Prefetch starts loading a name's place in the index, and its scheme's record.
-func (s *Store) Prefetch(hash uint64) {
-	s.index.exact.Prefetch(hash)
-	// A guess at the scheme is cheaper than a lookup, and as good under load.
-	s.lastUsed.Scheme.Prefetch(hash)
-}
+// Prefetch starts loading a name's place in the index.
+func (s *Store) Prefetch(hash uint64) { s.index.exact.Prefetch(hash) }
+
+// PrefetchRecord starts loading what a name's scheme knows of it. A guess at
+// the scheme is cheaper than a lookup, and as good under load.
+func (s *Store) PrefetchRecord(hash uint64) { s.lastUsed.Scheme.Prefetch(hash) }
 
 // PrefetchEntry starts loading the entry that is likely to be a name's, and returns it or 0.
 func (s *Store) PrefetchEntry(hash uint64) ID {
 	for id := range s.index.exact.Candidates(hash) {
 		prefetch.Value(s.entries.At(id))
+		s.PrefetchRecord(hash)
 		return id
 	}
 	return 0

@@ -3,6 +3,7 @@ package cs
 import (
 	"forwarderd/cs/evict"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/prefetch"
 )
 
 const (
@@ -66,6 +67,7 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 			r.cursor = 0
 		}
 		r.revalue(r.cursor)
+		r.prefetchSweep()
 	}
 	for range maxRechecks {
 		if !r.revalue(0) || r.heap[0].density <= 0 {
@@ -77,6 +79,13 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 		return false
 	}
 	return r.partition.choice.Scheme.Evicts != scheme.ByKnapsack || r.outweighsVictims(density*float32(newcomer.Size), newcomer.Size)
+}
+
+func (r *ranking) prefetchSweep() {
+	if entries := &r.store.entries; len(r.heap) >= largeHeap && r.cursor+2 < len(r.heap) {
+		r.partition.Scheme.Prefetch(entries.At(r.heap[r.cursor+1].id).hash)
+		prefetch.Value(entries.At(r.heap[r.cursor+2].id))
+	}
 }
 
 // wouldRatherEvict reports whether another shard's victim is worth no more than

@@ -49,7 +49,7 @@ func (s *Shard) ReceiveBurst(b *Burst) {
 // has had the rest of its pass to arrive in.
 func (s *Shard) prefetchBurst(messages []Message) {
 	for i := range messages {
-		s.prefetchIndexes(messages[i].hash)
+		s.prefetchIndexes(&messages[i])
 	}
 	var hits [BurstSize]cs.ID
 	likely := hits[:0]
@@ -65,16 +65,19 @@ func (s *Shard) prefetchBurst(messages []Message) {
 	}
 }
 
-func (s *Shard) prefetchIndexes(hash uint64) {
-	if s.router.ownerOf(hash) == s.index {
-		s.pit.Prefetch(hash)
-		s.store.Prefetch(hash)
+func (s *Shard) prefetchIndexes(m *Message) {
+	if s.router.ownerOf(m.hash) != s.index {
+		return
+	}
+	s.pit.Prefetch(m.hash)
+	if s.store.Prefetch(m.hash); m.kind == Data {
+		s.store.PrefetchRecord(m.hash)
 	}
 }
 
 // Prefetch starts loading what Handle will read for another shard's message.
 func (s *Shard) Prefetch(m *Message) {
-	if s.prefetchIndexes(m.hash); m.kind == Data {
+	if s.prefetchIndexes(m); m.kind == Data {
 		prefetch.Bytes(m.data.Wire())
 	} else {
 		prefetch.Bytes(m.interest.Wire())

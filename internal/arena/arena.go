@@ -61,7 +61,11 @@ func (c *class) positionOf(i uint32) position {
 }
 
 func (c *class) slot(at position) []byte {
-	return c.pages[at>>offsetBits][at%(1<<offsetBits)*granule:]
+	p := c.pages[at>>offsetBits]
+	if p == nil { // the compiler would check by reading the page, at the cost of a cache miss
+		panic("arena: a page is missing")
+	}
+	return p[at%(1<<offsetBits)*granule:]
 }
 
 func (c *class) fragmented() bool { return len(c.holes) > int(c.perPage)+8 }

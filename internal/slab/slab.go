@@ -30,7 +30,13 @@ func (s *Slab[T]) New() (ID, *T) {
 }
 
 // At returns the value in a slot.
-func (s *Slab[T]) At(id ID) *T { return &s.chunks[id/chunkSize][id%chunkSize] }
+func (s *Slab[T]) At(id ID) *T {
+	chunk := s.chunks[id/chunkSize]
+	if chunk == nil { // the compiler would check by reading the chunk, at the cost of a cache miss
+		panic("slab: a chunk is missing")
+	}
+	return &chunk[id%chunkSize]
+}
 
 // Free releases a slot.
 func (s *Slab[T]) Free(id ID) { s.free = append(s.free, id) }

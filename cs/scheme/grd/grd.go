@@ -59,3 +59,5 @@ func (g *grd) Value(p *scheme.Packet) float64 {
 	}
 	return 0
 }
+
+func (g *grd) Prefetch(key uint64) { g.sums.Prefetch(key) }

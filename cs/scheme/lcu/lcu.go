@@ -94,3 +94,5 @@ func (l *lcu) Value(p *scheme.Packet) float64 {
 	}
 	return p.Cost.Units() * float64(c.last)
 }
+
+func (l *lcu) Prefetch(key uint64) { l.counts.Prefetch(key) }

@@ -58,3 +58,5 @@ func (l *lr) Value(p *scheme.Packet) float64 {
 	l.model.Now = tally.StampOf(p.Now)
 	return l.model.Value(l.model.Requests(c), p.Cost.Units())
 }
+
+func (l *lr) Prefetch(key uint64) { l.counts.Prefetch(key) }

@@ -183,3 +183,5 @@ func (n *ncc) Adopting(s *scheme.Subject, o neighbors.Offer, from *scheme.Peer) 
 	n.model.Now = tally.StampOf(s.Now)
 	n.helpedFor(s.Key, from, o.Requests, o.Cost.Hops())
 }
+
+func (n *ncc) Prefetch(key uint64) { n.records.Prefetch(key) }

@@ -57,6 +57,10 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 	if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
 		return nil, err
 	}
+	cores, err := divideCores()
+	if err != nil {
+		return nil, err
+	}
 	var rigs []*rig
 	ctx, stop := context.WithCancel(ctx)
 	for _, v := range c.Variants {
@@ -65,7 +69,7 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 			continue
 		}
 		b.ports++
-		r := &rig{Variant: v, folder: b.Folder, port: face.DefaultPort + b.ports}
+		r := &rig{Variant: v, cores: cores, folder: b.Folder, port: face.DefaultPort + b.ports}
 		defer func() { stop(); r.close() }()
 		switch err := r.prepare(ctx); {
 		case errors.Is(err, errUnavailable):

@@ -26,6 +26,7 @@ type rig struct {
 	folder string
 	port   int
 	generator
+	cores cores
 
 	pid          int
 	clock        int32 // of its processor time

@@ -43,6 +43,7 @@ func (r *rig) startRelay(ctx context.Context, consumerPort, producerPort int) (d
 	thread := make(chan int)
 	r.running.Go(func() {
 		runtime.LockOSThread()
+		_ = unix.SchedSetaffinity(0, &r.cores.measured) // divideCores has shown that it works
 		thread <- unix.Gettid()
 		var s scratch
 		var own responder
@@ -122,7 +123,7 @@ func (r *rig) startForwarder(ctx context.Context, producer string) (*app.Conn, e
 	var said strings.Builder
 	cmd.Stderr, cmd.Env, cmd.SysProcAttr = &said, append(os.Environ(), "HOME="+r.folder), &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	started, ended := time.Now(), make(chan struct{})
-	if err := cmd.Start(); err != nil {
+	if err := r.cores.onMeasuredCore(cmd.Start); err != nil {
 		return nil, err
 	}
 	r.running.Go(func() { _ = cmd.Wait(); close(ended) })
