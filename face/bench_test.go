@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -35,7 +36,7 @@ type shardRig struct {
 }
 
 func newShardRig(b *testing.B, shards int) *shardRig {
-	router := fw.NewRouter(fw.Options{Shards: shards, Key: 1, Capacity: cs.Usage{Bytes: 1 << 30, Packets: 65535}})
+	router := fw.NewRouter(fw.Options{Shards: shards, Key: 1, Capacity: cs.Usage{Bytes: 1 << 30, Packets: cachePackets}})
 	r := &shardRig{System: &System{router: router, origin: time.Now()}}
 	caching, err := cs.Resolve([]cs.Setting{{Scheme: "lce"}})
 	testkit.Check(b, err)
@@ -55,9 +56,9 @@ func newShardRig(b *testing.B, shards int) *shardRig {
 	return r
 }
 
-const exchanges = 1 << 16
+const cachePackets, exchanges = 65535, 1 << 15
 
-// run returns how long those take.
+// run returns how long the exchanges take.
 func (r *shardRig) run() time.Duration {
 	const name, batch = "/video/title/xxxxxxxx", 64
 	var group sync.WaitGroup
@@ -65,15 +66,18 @@ func (r *shardRig) run() time.Duration {
 	start, last := time.Now(), r.serial.Load()+exchanges
 	for _, l := range r.loops {
 		group.Go(func() {
-			receive := func(from *face, wire []byte, first uint64) {
-				for i, at := uint64(0), bytes.Index(wire, []byte("title"))+7; i < batch; i++ {
-					if binary.BigEndian.PutUint64(wire[at:], first+i); l.parse(wire) {
-						l.receive(from.current.Load(), 0, len(wire))
+			receive := func(from *face, wires []byte, first uint64) {
+				size, at := len(wires)/batch, bytes.Index(wires, []byte("title"))+7
+				for i := range batch {
+					wire := wires[i*size:][:size]
+					if binary.BigEndian.PutUint64(wire[at:], first+uint64(i)); l.parse(wire) {
+						l.receive(from.current.Load(), 0, size)
 					}
 				}
 				l.deliver()
 			}
-			interest, data := ndn.InterestSpec{Name: ndn.MustParseName(name), Nonce: 1}.Encode(), testkit.Sized(name, 1100)
+			interest := bytes.Repeat(ndn.InterestSpec{Name: ndn.MustParseName(name), Nonce: 1}.Encode(), batch)
+			data := bytes.Repeat(testkit.Sized(name, 1100), batch)
 			for busy := true; int(finished.Load()) < len(r.loops) || l.hasWork(); l.flush() {
 				l.now = r.Now()
 				l.shard.Advance(l.now)
@@ -94,15 +98,27 @@ func (r *shardRig) run() time.Duration {
 	return time.Since(start)
 }
 
+// BenchmarkTwoShards also runs two routers that share nothing, to show what the machine's second core is worth.
 func BenchmarkTwoShards(b *testing.B) {
-	one, two := newShardRig(b, 1), newShardRig(b, 2)
-	one.run()
-	two.run()
-	var alone, together time.Duration
-	for b.Loop() {
-		alone, together = alone+one.run(), together+two.run()
+	one, other, two := newShardRig(b, 1), newShardRig(b, 1), newShardRig(b, 2)
+	var sharded, separate []float64
+	rounds := uint64(0)
+	round := func() {
+		alone := one.run().Seconds()
+		sharded = append(sharded, alone/two.run().Seconds())
+		beside := make(chan time.Duration)
+		go func() { beside <- other.run() }()
+		separate = append(separate, alone/one.run().Seconds()+alone/(<-beside).Seconds())
+		rounds++
+	}
+	for range 2 * cachePackets / exchanges {
+		round()
+	}
+	for sharded, separate = nil, nil; b.Loop(); {
+		round()
 	}
 	sent := two.consumer.counters[0].Out[fw.Data] + two.consumer.counters[1].Out[fw.Data]
-	testkit.Equal(b, "Data sent", sent, uint64(b.N+1)*exchanges)
-	b.ReportMetric(alone.Seconds()/together.Seconds(), "times-one-shard")
+	testkit.Equal(b, "Data sent", sent, rounds*exchanges)
+	b.ReportMetric(slices.Sorted(slices.Values(sharded))[b.N/2], "two-shards/one")
+	b.ReportMetric(slices.Sorted(slices.Values(separate))[b.N/2], "two-routers/one")
 }

@@ -100,12 +100,9 @@ func (l *loop) run() {
 }
 
 func (l *loop) await() []unix.EpollEvent {
-	if events := l.poller.poll(); len(events) > 0 || len(l.stalled) > 0 {
-		return events
-	}
 	timeout := min(l.shard.NextDeadline(), l.nextRepair) - l.system.Now()
-	if timeout <= 0 {
-		return nil
+	if timeout <= 0 || len(l.stalled) > 0 {
+		return l.poller.poll()
 	}
 	return l.poller.sleep(timeout, l.hasWork)
 }

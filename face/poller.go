@@ -2,6 +2,7 @@ package face
 
 import (
 	"os"
+	"runtime"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -22,6 +23,7 @@ type source interface {
 type poller struct {
 	epoll, wakeup int
 	sleeping      atomic.Bool
+	busy          bool     // the last sleep ended in an event
 	sources       []source // by descriptor
 	events        [64]unix.EpollEvent
 }
@@ -34,6 +36,7 @@ func (p *poller) open() (err error) {
 		closeDescriptor(p.epoll)
 		return os.NewSyscallError("eventfd", err)
 	}
+	openPollers.Add(1)
 	// Edge-triggered, each write is reported and the counter need not be read.
 	if err = p.watch(p.wakeup, unix.EPOLLIN|unix.EPOLLET, nil); err != nil {
 		p.close()
@@ -49,6 +52,7 @@ func (p *poller) close() {
 	}
 	closeDescriptor(p.wakeup)
 	closeDescriptor(p.epoll)
+	openPollers.Add(-1)
 }
 
 // closeDescriptor drops the error: Linux frees the descriptor regardless.
@@ -89,29 +93,47 @@ func (p *poller) discard(fd int) {
 	closeDescriptor(fd)
 }
 
-// poll returns the pending events without blocking or telling the Go scheduler.
-func (p *poller) poll() []unix.EpollEvent {
+// poll returns the pending events, without blocking.
+func (p *poller) poll() []unix.EpollEvent { return p.rawWait(0) }
+
+// rawWait does not tell the Go scheduler. When that needs the goroutine to stop
+// it sends a signal, which ends the wait.
+func (p *poller) rawWait(millis uintptr) []unix.EpollEvent {
 	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll),
-		uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), 0, 0, 0)
+		uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), millis, 0, 0)
 	if errno != 0 {
 		return nil
 	}
 	return p.events[:n]
 }
 
+// openPollers counts those of the whole process.
+var openPollers atomic.Int32
+
 // sleep blocks until an event, a wake or the timeout, unless there is work. It
 // asks about work after announcing sleep, so a wake cannot fall between the two.
+//
+// A short pause keeps the goroutine's processor, if one is left for others.
+// Giving it up makes the runtime's monitor thread poll, for a tenth of a busy
+// router's time.
 func (p *poller) sleep(timeout time.Duration, hasWork func() bool) []unix.EpollEvent {
+	const shortPauseMillis = 4
 	p.sleeping.Store(true)
 	defer p.sleeping.Store(false)
 	if hasWork() {
-		return nil
+		return p.poll()
 	}
 	millis := (min(timeout, time.Hour) + time.Millisecond - 1) / time.Millisecond
+	if p.busy && int(openPollers.Load()) < runtime.GOMAXPROCS(0) {
+		events := p.rawWait(uintptr(min(millis, shortPauseMillis)))
+		p.busy = len(events) > 0
+		return events
+	}
 	n, err := unix.EpollWait(p.epoll, p.events[:], int(millis))
 	if err != nil {
 		return nil // EINTR
 	}
+	p.busy = n > 0
 	return p.events[:n]
 }
 
