@@ -6,6 +6,7 @@ import (
 
 	"forwarderd/cs/evict"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/cacheline"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -29,6 +30,7 @@ type Outcomes struct {
 
 // Partition is the packets of one caching choice, in one shard.
 type Partition struct {
+	_ cacheline.Pad
 	// Scheme is this shard's instance of the chosen scheme.
 	Scheme scheme.Scheme
 
@@ -129,7 +131,10 @@ func (s *Store) choose(p *Partition, choice Choice) {
 		p.timerAt, s.nextTimer = 0, 0
 	}
 	if p.byScheme[name] == nil {
-		p.byScheme[name] = &Outcomes{}
+		p.byScheme[name] = &new(struct {
+			_ cacheline.Pad
+			Outcomes
+		}).Outcomes
 	}
 	p.choice, p.outcomes, p.retired = choice, p.byScheme[name], false
 }

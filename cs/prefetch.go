@@ -1,6 +1,6 @@
 package cs
 
-import "forwarderd/internal/prefetch"
+import "forwarderd/internal/cacheline"
 
 // A large store is mostly outside the processor's cache, and a lookup is three
 // loads that depend on each other: the index, the entry and the packet.
@@ -15,7 +15,7 @@ func (s *Store) PrefetchRecord(hash uint64) { s.lastUsed.Scheme.Prefetch(hash) }
 // PrefetchEntry starts loading the entry that is likely to be a name's, and returns it or 0.
 func (s *Store) PrefetchEntry(hash uint64) ID {
 	for id := range s.index.exact.Candidates(hash) {
-		prefetch.Value(s.entries.At(id))
+		cacheline.Prefetch(s.entries.At(id))
 		s.PrefetchRecord(hash)
 		return id
 	}
@@ -26,7 +26,7 @@ func (s *Store) PrefetchEntry(hash uint64) ID {
 func (s *Store) PrefetchPacket(id ID) {
 	const front = 512
 	wire := s.packets.Bytes(s.entries.At(id).wire)
-	prefetch.Bytes(wire[:min(len(wire), front)])
+	cacheline.PrefetchBytes(wire[:min(len(wire), front)])
 }
 
 // prefetchVictim starts loading what a partition's next eviction will touch.

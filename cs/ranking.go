@@ -3,7 +3,7 @@ package cs
 import (
 	"forwarderd/cs/evict"
 	"forwarderd/cs/scheme"
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 )
 
 const (
@@ -33,6 +33,7 @@ func (r rank) below(other rank) bool {
 // Values change as time passes, and a cache is never rescanned in one go.
 // Instead each newcomer has one packet valued again, in turn, and the victim.
 type ranking struct {
+	_                 cacheline.Pad
 	store             *Store
 	partition         *Partition
 	heap              []rank
@@ -84,7 +85,7 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 func (r *ranking) prefetchSweep() {
 	if entries := &r.store.entries; len(r.heap) >= largeHeap && r.cursor+2 < len(r.heap) {
 		r.partition.Scheme.Prefetch(entries.At(r.heap[r.cursor+1].id).hash)
-		prefetch.Value(entries.At(r.heap[r.cursor+2].id))
+		cacheline.Prefetch(entries.At(r.heap[r.cursor+2].id))
 	}
 }
 

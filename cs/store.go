@@ -11,6 +11,7 @@ import (
 	"forwarderd/cs/evict"
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/arena"
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/slab"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -65,7 +66,7 @@ type Store struct {
 
 // NewStore returns an empty store for one shard of a capacity. The domain may be nil.
 func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Rand, choices []Choice, domain scheme.Domain) *Store {
-	s := &Store{key: key, domain: domain, random: random, room: capacity.roomFor(shard), partitions: []*Partition{nil}}
+	s := &Store{key: key, domain: domain, random: random, room: capacity.roomFor(shard), partitions: append(cacheline.Slice[*Partition](), nil)}
 	s.routerID = max(uint32(key.Hash(nil)), 1)
 	s.packets = arena.New(func(owner ID, _, to arena.Ref) { s.entries.At(owner).wire = to })
 	s.index.store = s

@@ -56,14 +56,15 @@ func newShardRig(b *testing.B, shards int) *shardRig {
 	return r
 }
 
-const cachePackets, exchanges = 65535, 1 << 15
+const cachePackets, exchanges, lap = 65535, 1 << 16, 1 << 11
 
-// run returns how long the exchanges take.
+// run returns the median time of a lap, which leaves out those in which the machine was taken away.
 func (r *shardRig) run() time.Duration {
 	const name, batch = "/video/title/xxxxxxxx", 64
 	var group sync.WaitGroup
 	var finished atomic.Int32
-	start, last := time.Now(), r.serial.Load()+exchanges
+	var laps [exchanges / lap]time.Duration
+	start := r.serial.Load()
 	for _, l := range r.loops {
 		group.Go(func() {
 			receive := func(from *face, wires []byte, first uint64) {
@@ -84,7 +85,10 @@ func (r *shardRig) run() time.Duration {
 				if l.drainRings(); !busy || l.crowded() {
 					continue
 				}
-				if first := r.serial.Add(batch); first <= last {
+				if first := r.serial.Add(batch); first <= start+exchanges {
+					if (first-start)%lap == 0 {
+						laps[(first-start)/lap-1] = r.Now()
+					}
 					receive(r.consumer, interest, first)
 					receive(r.producer, data, first)
 				} else {
@@ -95,7 +99,10 @@ func (r *shardRig) run() time.Duration {
 		})
 	}
 	group.Wait()
-	return time.Since(start)
+	for i := range len(laps) - 1 {
+		laps[i] = laps[i+1] - laps[i]
+	}
+	return slices.Sorted(slices.Values(laps[:len(laps)-1]))[len(laps)/2]
 }
 
 // BenchmarkTwoShards also runs two routers that share nothing, to show what the machine's second core is worth.

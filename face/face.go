@@ -18,6 +18,7 @@ import (
 	"unicode/utf8"
 
 	"forwarderd/fw"
+	"forwarderd/internal/cacheline"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -161,7 +162,7 @@ type transport interface {
 
 type paddedCounters struct {
 	Counters
-	_ [64]byte
+	_ cacheline.Pad
 }
 
 // face is the part of a face that lasts as long as it does.

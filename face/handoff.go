@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"forwarderd/fw"
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/ring"
 	"forwarderd/ndn"
 )
@@ -99,7 +99,7 @@ func (l *loop) foresee(h *handoff) {
 	if h.link == nil {
 		l.shard.Prefetch(&h.message)
 	} else {
-		prefetch.Bytes(h.frame.Fragment)
+		cacheline.PrefetchBytes(h.frame.Fragment)
 	}
 }
 

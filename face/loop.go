@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -24,6 +25,7 @@ type loop struct {
 	system *System
 	index  int
 	shard  *fw.Shard
+	seed   rand.PCG
 	poller poller
 	now    time.Duration
 

@@ -102,7 +102,8 @@ func NewSystem(router *fw.Router, choices fw.Choices, o Options) (*System, error
 			}
 			return nil, err
 		}
-		l.shard = fw.NewShard(router, i, choices, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), l)
+		l.seed.Seed(rand.Uint64(), rand.Uint64())
+		l.shard = fw.NewShard(router, i, choices, rand.New(&l.seed), l)
 		s.loops = append(s.loops, l)
 	}
 	connectLoops(s.loops)

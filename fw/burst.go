@@ -2,7 +2,7 @@ package fw
 
 import (
 	"forwarderd/cs"
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 	"forwarderd/table"
 )
 
@@ -78,8 +78,8 @@ func (s *Shard) prefetchIndexes(m *Message) {
 // Prefetch starts loading what Handle will read for another shard's message.
 func (s *Shard) Prefetch(m *Message) {
 	if s.prefetchIndexes(m); m.kind == Data {
-		prefetch.Bytes(m.data.Wire())
+		cacheline.PrefetchBytes(m.data.Wire())
 	} else {
-		prefetch.Bytes(m.interest.Wire())
+		cacheline.PrefetchBytes(m.interest.Wire())
 	}
 }

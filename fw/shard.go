@@ -6,6 +6,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/domain"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -83,6 +84,8 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 		detours:    detourQueue{sealer: sealer},
 		strategies: r.strategies.choose(o.Key, choices.Strategies),
 	}
+	s.matches, s.asked, s.hintField = cacheline.Slice[*table.Entry](), cacheline.Slice[ulcheader.Hints](), cacheline.Slice[byte]()
+	s.call.Hops = cacheline.Slice[*table.Face]()
 	s.call.shard, s.call.Actions, s.call.Rand = s, &s.call, random
 	return s
 }

@@ -3,6 +3,7 @@ package table
 import (
 	"time"
 
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/hashindex"
 	"forwarderd/internal/slab"
 )
@@ -28,6 +29,7 @@ func (d *deadNonce) hash() uint64 {
 // It alone among the tables keeps a name's hash instead of the name. A mistake
 // needs the same nonce and the same keyed 64-bit hash, and costs one Nack.
 type DeadNonces struct {
+	_              cacheline.Pad
 	limit          int
 	entries        slab.Slab[deadNonce]
 	index          hashindex.Index

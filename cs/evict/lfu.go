@@ -3,6 +3,7 @@ package evict
 import (
 	"math"
 
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/slab"
 )
 
@@ -20,6 +21,7 @@ type ranked struct {
 // lfu takes request counts from a sketch, which covers names that are not
 // cached too, and keeps the cached ones in a min-heap.
 type lfu struct {
+	_      cacheline.Pad
 	counts sketch
 	heap   []ranked
 	places slab.Slab[uint32] // each slot's index in heap

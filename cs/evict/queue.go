@@ -1,6 +1,9 @@
 package evict
 
-import "forwarderd/internal/slab"
+import (
+	"forwarderd/internal/cacheline"
+	"forwarderd/internal/slab"
+)
 
 type queueLink struct {
 	older, newer Slot
@@ -10,6 +13,7 @@ type queueLink struct {
 // queue is FIFO, or LRU if a hit sends a packet to the back. It is a ring that
 // runs through a head slot.
 type queue struct {
+	_ cacheline.Pad
 	admitAll
 	links       slab.Slab[queueLink]
 	head        Slot

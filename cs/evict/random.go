@@ -3,6 +3,7 @@ package evict
 import (
 	"math/rand/v2"
 
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/slab"
 )
 
@@ -13,6 +14,7 @@ type member struct {
 
 // random keeps its packets in a dense array, to draw from it in one step.
 type random struct {
+	_ cacheline.Pad
 	admitAll
 	source  *rand.Rand
 	members []member

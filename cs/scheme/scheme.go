@@ -10,6 +10,7 @@ package scheme
 import (
 	"time"
 
+	"forwarderd/internal/cacheline"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -45,7 +46,7 @@ type Scheme interface {
 }
 
 // Base ignores every event, which leaves a copy everywhere and sends no hints.
-type Base struct{}
+type Base struct{ _ cacheline.Pad }
 
 // OnInterest does nothing.
 func (Base) OnInterest(*Interest) {}

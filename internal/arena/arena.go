@@ -4,7 +4,11 @@
 // so memory follows the bytes stored even when the mix of sizes shifts.
 package arena
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"forwarderd/internal/cacheline"
+)
 
 // MaxSize is the size of the largest block: a packet, a PIT token and some more.
 const MaxSize = 9216
@@ -72,6 +76,7 @@ func (c *class) fragmented() bool { return len(c.holes) > int(c.perPage)+8 }
 
 // Arena is a set of blocks. It is not safe for concurrent use.
 type Arena struct {
+	_          cacheline.Pad
 	classes    []class
 	spare      []*page
 	moved      func(owner uint32, from, to Ref)
@@ -95,7 +100,9 @@ func (a *Arena) Alloc(owner uint32, size int) (Ref, []byte) {
 		ref.slot, c.holes = c.holes[n], c.holes[:n]
 	} else {
 		if int(c.top) == len(c.pages)*int(c.perPage) {
-			c.pages = append(c.pages, a.newPage())
+			if c.pages = append(c.pages, a.newPage()); c.holes == nil {
+				c.holes = cacheline.Slice[position]()
+			}
 		}
 		ref.slot = c.positionOf(c.top)
 		c.top++

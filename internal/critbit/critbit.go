@@ -11,7 +11,7 @@ import (
 	"math/bits"
 	"time"
 
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/slab"
 )
 
@@ -66,6 +66,7 @@ type node struct {
 
 // Tree is an ordered set of items. It is not safe for concurrent use.
 type Tree struct {
+	_       cacheline.Pad
 	items   Items
 	nodes   slab.Slab[node]
 	parents []slab.ID // of the leaves, by item
@@ -188,7 +189,7 @@ func (t *Tree) Remove(id slab.ID) {
 // PrefetchRemoval starts loading what Remove reads first.
 func (t *Tree) PrefetchRemoval(id slab.ID) {
 	if fork := t.parents[id]; fork != 0 {
-		prefetch.Value(t.nodes.At(fork))
+		cacheline.Prefetch(t.nodes.At(fork))
 	}
 }
 

@@ -5,7 +5,7 @@ package hashindex
 import (
 	"iter"
 
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 )
 
 const initialSize = 16
@@ -83,6 +83,6 @@ func (x *Index) Remove(hash uint64, id uint32) {
 // Prefetch starts loading a hash's place.
 func (x *Index) Prefetch(hash uint64) {
 	if x.count > 0 {
-		prefetch.Value(&x.slots[uint32(hash)&uint32(len(x.slots)-1)])
+		cacheline.Prefetch(&x.slots[uint32(hash)&uint32(len(x.slots)-1)])
 	}
 }

@@ -2,10 +2,15 @@
 // lumps, so the limit is the router's while its cache line is rarely written.
 package quota
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"forwarderd/internal/cacheline"
+)
 
 // Pool is a limit and what is left of it. It is safe for concurrent use.
 type Pool struct {
+	_                 cacheline.Pad
 	free, limit, lump atomic.Int64
 	shards, maxLump   int64
 }

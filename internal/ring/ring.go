@@ -5,27 +5,25 @@ package ring
 import (
 	"sync/atomic"
 
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 )
-
-type cacheLinePad [64]byte
 
 // Ring is the queue. Push and Publish are the producer's; Drain is the consumer's.
 type Ring[T any] struct {
 	items []T
 	bytes []byte
 
-	_      cacheLinePad
+	_      cacheline.Pad
 	starts []int // where each item's bytes begin
 	pushed uint64
 	end    int    // of the newest item's bytes
 	seen   uint64 // head, as last read
 
-	_    cacheLinePad
+	_    cacheline.Pad
 	tail atomic.Uint64 // items published
-	_    cacheLinePad
+	_    cacheline.Pad
 	head atomic.Uint64 // items consumed
-	_    cacheLinePad
+	_    cacheline.Pad
 }
 
 // New returns a ring that holds up to that many items, a power of two, and bytes.
@@ -50,6 +48,9 @@ func (r *Ring[T]) Push(size int) (*T, []byte) {
 	i := r.index(r.pushed)
 	r.pushed++
 	r.starts[i], r.end = start, start+size
+	// The consumer has read this memory last. The next item is likely to be as long.
+	cacheline.Claim(&r.items[r.index(r.pushed)])
+	cacheline.ClaimBytes(r.bytes[r.end:min(r.end+size, len(r.bytes))])
 	return &r.items[i], r.bytes[start:r.end:r.end]
 }
 
@@ -98,7 +99,7 @@ func (r *Ring[T]) Drain(limit int, foresee, handle func(*T)) {
 	}
 	for fetched, foreseen := head, head; head < end; head++ {
 		for ; fetched < min(head+2*lead, end); fetched++ {
-			prefetch.Value(&r.items[r.index(fetched)])
+			cacheline.Prefetch(&r.items[r.index(fetched)])
 		}
 		for ; foreseen < min(head+lead, end); foreseen++ {
 			foresee(&r.items[r.index(foreseen)])

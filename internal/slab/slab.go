@@ -2,6 +2,10 @@
 // tables can link their entries without pointers for the collector to follow.
 package slab
 
+import (
+	"forwarderd/internal/cacheline"
+)
+
 // ID names a value in a Slab. No value has ID 0.
 type ID = uint32
 
@@ -22,7 +26,9 @@ func (s *Slab[T]) New() (ID, *T) {
 		s.free = s.free[:n]
 		return id, s.At(id)
 	}
-	s.last++
+	if s.last++; s.last == 1 {
+		s.chunks, s.free = cacheline.Slice[*[chunkSize]T](), cacheline.Slice[ID]()
+	}
 	if int(s.last/chunkSize) == len(s.chunks) {
 		s.chunks = append(s.chunks, new([chunkSize]T))
 	}

@@ -6,7 +6,7 @@ import (
 	"iter"
 	"math/bits"
 
-	"forwarderd/internal/prefetch"
+	"forwarderd/internal/cacheline"
 	"forwarderd/internal/slab"
 )
 
@@ -26,6 +26,7 @@ type bucket[T any] struct {
 // of eight. It grows by linear hashing, a bucket at a time, so it never pauses.
 // Names are told apart by the low 32 bits of their keys.
 type Table[T any] struct {
+	_       cacheline.Pad
 	buckets slab.Slab[bucket[T]]
 	count   uint32 // of buckets
 	limit   uint32
@@ -70,7 +71,7 @@ func (t *Table[T]) Find(key uint64) *T {
 }
 
 // Prefetch starts loading the place of a name's record.
-func (t *Table[T]) Prefetch(key uint64) { prefetch.Value(t.bucketOf(tagOf(key))) }
+func (t *Table[T]) Prefetch(key uint64) { cacheline.Prefetch(t.bucketOf(tagOf(key))) }
 
 // Enter returns a name's record, which is zero if the name is new.
 func (t *Table[T]) Enter(key uint64) *T {
