@@ -28,7 +28,7 @@ const MaxPackets = 1 << 30
 
 // DefaultPackets is the packet limit that goes with a byte limit. Each packet
 // also costs some bookkeeping, so tiny ones need a bound of their own.
-func DefaultPackets(bytes int64) int64 { return min(max(bytes/512, 65536), MaxPackets) }
+func DefaultPackets(bytes int64) int64 { return min(max(bytes/1024, 65536), MaxPackets) }
 
 // NewCapacity returns a capacity to share among that many stores.
 func NewCapacity(limit Usage, shards int) *Capacity {
@@ -70,10 +70,14 @@ type room struct {
 	bytes, packets quota.Account
 	used, shown    Usage
 	evictions      uint64
+	// bytesPerPacket is the ratio of the limits.
+	bytesPerPacket float32
 }
 
 func (c *Capacity) roomFor(shard int) room {
-	return room{capacity: c, shard: shard, bytes: c.bytes.Account(), packets: c.packets.Account()}
+	r := room{capacity: c, shard: shard, bytes: c.bytes.Account(), packets: c.packets.Account()}
+	r.settle()
+	return r
 }
 
 // secure reports whether a packet fits now, and if not, what is lacking.
@@ -103,6 +107,7 @@ func (r *room) refund(size int) {
 func (r *room) settle() {
 	r.bytes.Settle()
 	r.packets.Settle()
+	r.bytesPerPacket = float32(r.bytes.Limit()) / float32(max(r.packets.Limit(), 1))
 	if r.shown != r.used {
 		r.shown = r.used
 		r.capacity.holdings[r.shard].bytes.Store(r.used.Bytes)

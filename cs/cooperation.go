@@ -44,7 +44,9 @@ func (s *Store) AddHoldings(p *Partition, sum *scheme.Holdings) {
 		sum.Free = max(sum.Free, s.room.bytes.Free())
 	}
 	if p.ranking != nil && p.Len() > 0 {
-		sum.Lowest = max(sum.Lowest, p.ranking.heap[0].density)
+		victim := p.ranking.heap[0]
+		size := s.entries.At(victim.id).wire.Size()
+		sum.Lowest = max(sum.Lowest, victim.density*p.ranking.roomOf(size)/float32(size))
 	}
 	sum.Changes += p.changes
 }

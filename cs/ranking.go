@@ -42,8 +42,12 @@ type ranking struct {
 	setAside          []rank // scratch
 }
 
+// roomOf is the bytes that a packet keeps from others. Under the limit on
+// packets, a tiny one takes the place of one of the usual size.
+func (r *ranking) roomOf(size int) float32 { return max(float32(size), r.store.room.bytesPerPacket) }
+
 func (r *ranking) densityOf(p *scheme.Packet) float32 {
-	density := float32(r.partition.Scheme.Value(p)) / float32(len(p.Wire))
+	density := float32(r.partition.Scheme.Value(p)) / r.roomOf(len(p.Wire))
 	if density != density { // a NaN would break the heap's order
 		return 0
 	}
@@ -79,7 +83,7 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 	if density < 0 || density < r.heap[0].density {
 		return false
 	}
-	return r.partition.choice.Scheme.Evicts != scheme.ByKnapsack || r.outweighsVictims(density*float32(newcomer.Size), newcomer.Size)
+	return r.partition.choice.Scheme.Evicts != scheme.ByKnapsack || r.outweighsVictims(density*r.roomOf(newcomer.Size), newcomer.Size)
 }
 
 func (r *ranking) prefetchSweep() {
@@ -103,7 +107,7 @@ func (r *ranking) outweighsVictims(value float32, size int) bool {
 	for lacking := max(int64(size)-r.store.room.bytes.Free(), 1); lost <= value; {
 		victim := r.heap[0]
 		victimSize := r.store.entries.At(victim.id).wire.Size()
-		lost += victim.density * float32(victimSize)
+		lost += victim.density * r.roomOf(victimSize)
 		if lacking -= int64(victimSize); lacking <= 0 || len(r.heap) == 1 {
 			break
 		}

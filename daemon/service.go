@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"syscall"
 	"time"
@@ -38,13 +37,14 @@ func Run(ctx context.Context, path string, logs io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	tuneRuntime(shardCount(c))
+	reserveProcessors(shardCount(c))
 	notify := func(state string) { _, _ = systemd.SdNotify(false, state) } // systemd notices what it misses
 	d, err := Start(ctx, c, Options{Logs: logs, Path: path, Inherited: activation.Files(true), Notify: notify})
 	if err != nil {
 		return err
 	}
 	debug.FreeOSMemory() // a large file leaves much garbage
+	paceCollector()
 	notify(Ready)
 	if patience > 0 {
 		d.services.Go(func() { d.feedWatchdog(ctx, patience) })
@@ -72,15 +72,5 @@ func (d *Daemon) feedWatchdog(ctx context.Context, patience time.Duration) {
 		}
 		<-turn.Done()
 		cancel()
-	}
-}
-
-func tuneRuntime(shards int) {
-	// A busy loop never yields, so management needs a processor beside theirs.
-	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), shards+1))
-	// Most of the heap is cached Data, which is cheap to mark. By default the
-	// garbage of scrapes would be left to grow as large as the cache.
-	if usual := debug.SetGCPercent(15); usual != 100 {
-		debug.SetGCPercent(usual) // GOGC is set
 	}
 }

@@ -20,7 +20,7 @@ const (
 // frameRing is one loop's way to an interface. packetring.Socket documents it.
 type frameRing interface {
 	Descriptor() int
-	Receive(limit int, take func(frame []byte))
+	Receive(limit int, take func(frame []byte), finish func())
 	Reserve() []byte
 	Commit(size int)
 	Flush() (refused int)
@@ -87,12 +87,12 @@ type ringSource struct {
 
 func (s *ringSource) closeSource() { s.Close() }
 
-func (s *ringSource) ready(_ *loop, events uint32) {
+func (s *ringSource) ready(l *loop, events uint32) {
 	if events&unix.EPOLLERR != 0 {
 		// The interface has gone down. The error is reported until it is read.
 		_, _ = unix.GetsockoptInt(s.Descriptor(), unix.SOL_SOCKET, unix.SO_ERROR)
 	}
-	s.Receive(etherBatch, s.take)
+	s.Receive(etherBatch, s.take, l.deliver)
 }
 
 func (s *etherSocket) receive(l *loop, frame []byte) {
@@ -114,7 +114,6 @@ func (s *etherSocket) receive(l *loop, frame []byte) {
 	}
 	if link := s.linkFrom(l, from); link != nil {
 		l.receive(link, sender, size)
-		l.deliver()
 	} else {
 		l.drop(dropRefusedPeer)
 	}

@@ -45,11 +45,18 @@ func TestAScanLeavesPopularDataAlone(t *testing.T) {
 func TestDearAndSmallDataOutweighMoreRequests(t *testing.T) {
 	dear := ulcheader.Hints{Present: ulcheader.FieldULC, ULC: ulcheader.CostOf(9)}
 	for _, better := range []exchange{{Name: "/dear", Came: dear}, {Name: "/small", Size: 100}} {
-		r := newRouter(t, 1)
+		r := schemetest.NewRouter(t, auto.Definition(), nil, cs.Usage{Bytes: 1050, Packets: 100})
 		repeat(r, 5, exchange{Name: "/usual"})
 		r.Do(better)
 		testkit.Equal(t, better.Name+" is kept", r.Do(better).Hit, true)
 	}
+}
+
+func TestSizeIsNoMeritWhenOnlyPacketsAreLimited(t *testing.T) {
+	r := newRouter(t, 1)
+	r.Do(exchange{Name: "/small", Size: 100})
+	repeat(r, 2, exchange{Name: "/large", Size: 8000})
+	testkit.Equal(t, "a hit", r.Do(exchange{Name: "/large", Size: 8000}).Hit, true)
 }
 
 func TestStaleDataIsWorthlessOnlyIfNobodyTakesIt(t *testing.T) {

@@ -170,19 +170,23 @@ func (s *Socket) Close() {
 	_ = unix.Close(s.fd)
 }
 
-// Receive gives take up to limit frames, each valid only during its call.
-func (s *Socket) Receive(limit int, take func(frame []byte)) {
-	for range limit {
-		h, slot := s.in.header(s.in.next), s.in.slots[s.in.next]
+// Receive gives take up to limit frames, and then calls finish. They are valid until that returns.
+func (s *Socket) Receive(limit int, take func(frame []byte), finish func()) {
+	count := 0
+	for at := s.in.next; count < min(limit, len(s.in.slots)); at, count = s.in.after(at), count+1 {
+		h, slot := s.in.header(at), s.in.slots[at]
 		if atomic.LoadUint32(&h.Status)&unix.TP_STATUS_USER == 0 {
-			return
+			break
 		}
 		// The socket also hears the interface's VLANs, and other hosts' frames.
 		from := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&slot[addressOffset]))
 		if from.Ifindex == s.index && from.Pkttype != unix.PACKET_OTHERHOST {
 			take(slot[h.Mac:][:h.Snaplen])
 		}
-		atomic.StoreUint32(&h.Status, unix.TP_STATUS_KERNEL)
+	}
+	finish()
+	for range count {
+		atomic.StoreUint32(&s.in.header(s.in.next).Status, unix.TP_STATUS_KERNEL)
 		s.in.next = s.in.after(s.in.next)
 	}
 }

@@ -117,8 +117,8 @@ func (s *Socket) Close() {
 	}
 }
 
-// Receive gives take up to limit frames, each valid only during its call.
-func (s *Socket) Receive(limit int, take func(frame []byte)) {
+// Receive gives take up to limit frames, and then calls finish. They are valid until that returns.
+func (s *Socket) Receive(limit int, take func(frame []byte), finish func()) {
 	next, refilled := s.in.consumer.Load(), s.fill.producer.Load()
 	for range min(s.in.producer.Load()-next, uint32(limit)) {
 		frame := &s.in.items[next%ringSize]
@@ -126,6 +126,7 @@ func (s *Socket) Receive(limit int, take func(frame []byte)) {
 		s.fill.items[refilled%ringSize] = frame.Addr
 		next, refilled = next+1, refilled+1
 	}
+	finish()
 	s.in.consumer.Store(next)
 	if s.fill.producer.Store(refilled); s.fill.needsWakeup() {
 		_, _, _ = unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"forwarderd/cs"
 	"forwarderd/face"
 )
 
@@ -36,9 +37,12 @@ type Result struct {
 	Variant      string  `json:"variant"`
 	PerCPUSecond float64 `json:"per_cpu_second"`
 	// Share is of the first variant's rate in the same round.
-	Share        float64 `json:"share"`
-	RoundTripUs  float64 `json:"round_trip_us,omitempty"`
-	ResidentMiB  float64 `json:"resident_mib,omitempty"`
+	Share       float64 `json:"share"`
+	RoundTripUs float64 `json:"round_trip_us,omitempty"`
+	ResidentMiB float64 `json:"resident_mib,omitempty"`
+	PeakMiB     float64 `json:"peak_mib,omitempty"`
+	// PauseMs is a turn's longest wait for a packet.
+	PauseMs      float64 `json:"pause_ms,omitempty"`
 	StartSeconds float64 `json:"start_seconds,omitempty"`
 	Lost         uint64  `json:"lost"`
 }
@@ -87,6 +91,9 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 // prepare fills the cache, so that each miss evicts, or else fetches the hot names.
 func (r *rig) prepare(ctx context.Context) error {
 	err := r.start(ctx)
+	if err == nil && r.CacheBytes > 0 {
+		return r.shiftSizes(ctx)
+	}
 	if err == nil {
 		window, exchanges := r.Window, cmp.Or(2*r.Hot, r.CachePackets*5/4)
 		if r.Hot > 0 && strings.HasPrefix(r.Scheme, "prob") {
@@ -99,6 +106,19 @@ func (r *rig) prepare(ctx context.Context) error {
 	return err
 }
 
+// shiftingSizes are payloads. 900 bytes reach the limits on packets and on bytes together.
+var shiftingSizes = []int{900, 8192, 1, 4100, 900}
+
+func (r *rig) shiftSizes(ctx context.Context) error {
+	for _, r.payload = range shiftingSizes {
+		fill := min(r.CacheBytes/int64(r.payload), cs.DefaultPackets(r.CacheBytes))
+		if _, err := r.turn(ctx, uint64(fill*5/4), time.Now().Add(5*time.Minute)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func median(values []float64) float64 {
 	if len(values) == 0 {
 		return 0
@@ -106,9 +126,14 @@ func median(values []float64) float64 {
 	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
-func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) ([]Result, error) {
-	results := make([]Result, len(rigs))
-	rates, shares, roundTrips := make([][]float64, len(rigs)), make([][]float64, len(rigs)), make([][]float64, len(rigs))
+// series has one rig's figures, by round.
+type series struct {
+	rates, shares, roundTrips, pauses []float64
+	lost                              uint64
+}
+
+func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) (results []Result, _ error) {
+	all := make([]series, len(rigs))
 	for round := range b.Rounds {
 		for i, r := range rigs {
 			before := r.processorSeconds()
@@ -116,10 +141,19 @@ func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) ([]Result
 			if err != nil {
 				return nil, fmt.Errorf("%s, %s: %w", name, r.Name, err)
 			}
-			rates[i] = append(rates[i], float64(t.answered)/(r.processorSeconds()-before))
-			shares[i], roundTrips[i] = append(shares[i], rates[i][round]/rates[0][round]), append(roundTrips[i], median(t.roundTrips))
-			results[i] = Result{name, r.Name, median(rates[i]), median(shares[i]), median(roundTrips[i]), r.residentMiB(), r.startSeconds, results[i].Lost + t.lost}
+			s := &all[i]
+			s.rates = append(s.rates, float64(t.answered)/(r.processorSeconds()-before))
+			s.shares = append(s.shares, s.rates[round]/all[0].rates[round])
+			s.roundTrips, s.pauses = append(s.roundTrips, median(t.roundTrips)), append(s.pauses, 1000*t.longestPause.Seconds())
+			s.lost += t.lost
 		}
+	}
+	for i, r := range rigs {
+		s := &all[i]
+		results = append(results, Result{
+			Case: name, Variant: r.Name, PerCPUSecond: median(s.rates), Share: median(s.shares), RoundTripUs: median(s.roundTrips), PauseMs: median(s.pauses),
+			ResidentMiB: r.memoryMiB("VmRSS"), PeakMiB: r.memoryMiB("VmHWM"), StartSeconds: r.startSeconds, Lost: s.lost,
+		})
 	}
 	return results, nil
 }

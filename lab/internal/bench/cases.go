@@ -1,6 +1,10 @@
 package bench
 
-import "forwarderd/cs"
+import (
+	"fmt"
+
+	"forwarderd/cs"
+)
 
 // Cases lists every case, by suite.
 func Cases() (cases []Case) {
@@ -24,6 +28,16 @@ func Cases() (cases []Case) {
 	cases = append(cases, Case{"ethernet", "miss, Ethernet", []Variant{
 		{Name: "AF_PACKET", Program: Forwarderd, NoXDP: true, Load: onEthernet}, {Name: "AF_XDP", Program: Forwarderd, Load: onEthernet}, {Name: NFD, Program: NFD, Load: onEthernet},
 	}})
+	cases = append(cases, Case{"management", "miss, 100,000 routes", []Variant{
+		{Name: "left alone", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000}},
+		{Name: "changed, listed and scraped", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000, Managed: true}},
+	}})
+	for _, mib := range []int64{32, 256} {
+		shifting := Load{Window: 256, Offload: true, CacheBytes: mib << 20}
+		cases = append(cases, Case{"memory", fmt.Sprintf("shifting sizes, %d MiB", mib), []Variant{
+			{Name: "lce", Program: Forwarderd, Load: shifting}, {Name: "auto", Program: Forwarderd, Scheme: "auto", Load: shifting},
+		}})
+	}
 	for _, plain := range []struct {
 		name string
 		Load

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,6 +33,12 @@ type Load struct {
 	Routes int
 	// CachePackets, unless 0, replaces the usual 65,535.
 	CachePackets int
+	// CacheBytes, unless 0, bounds the cache in bytes instead, and has it filled with each of shiftingSizes in turn.
+	CacheBytes int64
+	// Managed adds route changes, listings and scrapes.
+	Managed bool
+	// payload, unless 0, replaces the usual size.
+	payload int
 	// Ethernet uses veth pairs, and Unix the applications' socket, with 8000-byte payloads.
 	Ethernet, Unix bool
 }
@@ -52,7 +59,7 @@ func (l *Load) appendName(name ndn.Name, serial uint64) ndn.Name {
 	if l.LongNames {
 		name = append(name, longPart...)
 	}
-	size := 1024
+	size := cmp.Or(l.payload, 1024)
 	if l.Mixed {
 		size = int(100 * math.Pow(80, float64(scattered)/(1<<32)))
 	} else if l.Unix {
@@ -66,6 +73,8 @@ type tally struct {
 	answered, lost uint64
 	// roundTrips has each exchange's time, if the window is 1.
 	roundTrips []float64
+	// longestPause is the longest wait for any packet.
+	longestPause time.Duration
 }
 
 // generator plays consumers and producer. A turn ends after so many exchanges, or at a time.
@@ -135,6 +144,7 @@ func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time)
 				return t, errors.New("nothing is answered")
 			}
 		}
+		t.longestPause = max(t.longestPause, time.Since(now))
 		if poller[len(g.consumers)].Revents != 0 {
 			g.producer.receive(&g.scratch, func(wire []byte) { g.answer(g.producer, wire) })
 			g.producer.flush(&g.scratch)

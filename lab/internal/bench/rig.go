@@ -72,6 +72,9 @@ func (r *rig) startOnUDP(ctx context.Context) (err error) {
 	} else if manager, err = r.startForwarder(ctx, producer); err == nil && r.Routes == 0 {
 		err = addFace(manager, producer, nil, true)
 	}
+	if r.Managed {
+		r.generator = &managed{g, manager, r.Routes, r.metricsAddress()}
+	}
 	for _, consumer := range g.consumers {
 		err = cmp.Or(err, consumer.connect(down))
 	}
@@ -143,9 +146,10 @@ func (r *rig) processorSeconds() float64 {
 	return time.Duration(spent.Nano()).Seconds()
 }
 
-func (r *rig) residentMiB() (size float64) {
+// memoryMiB reads a field of the process's status.
+func (r *rig) memoryMiB(field string) (size float64) {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", r.pid))
-	_, rest, _ := strings.Cut(string(status), "VmRSS:")
+	_, rest, _ := strings.Cut(string(status), field+":")
 	_, _ = fmt.Sscan(rest, &size) // the relay has no process
 	return size / 1024
 }

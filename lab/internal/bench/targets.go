@@ -72,6 +72,12 @@ func (r *rig) forwarderdConfig(producer string) ([]byte, error) {
 	c := config.Default()
 	c.Shards, c.NoXDP, c.Capacity = 1, r.NoXDP, cs.Usage{Bytes: 16 << 30, Packets: int64(r.CachePackets)}
 	c.Listen = &config.Listen{Unix: r.socket(), UDP: []netip.AddrPort{netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(r.port))}}
+	if r.CacheBytes > 0 {
+		c.Capacity = cs.Usage{Bytes: r.CacheBytes, Packets: cs.DefaultPackets(r.CacheBytes)}
+	}
+	if r.Managed {
+		c.Listen.Metrics = r.metricsAddress()
+	}
 	name, evict, _ := strings.Cut(cmp.Or(r.Scheme, "lce"), "+")
 	c.Caching = []cs.Setting{{Scheme: name, Evict: evict}}
 	if scheme, _ := cs.LookupScheme(name); scheme.NeedsDomain {
@@ -106,6 +112,8 @@ func (r *rig) command(producer string) (args []string, configuration []byte, err
 	configuration, err = r.forwarderdConfig(producer)
 	return []string{Forwarderd, "run", "--config"}, configuration, err
 }
+
+func (r *rig) metricsAddress() string { return fmt.Sprint("127.0.0.1:", r.port) }
 
 func (r *rig) socket() string { return filepath.Join(r.folder, fmt.Sprint(r.port, ".sock")) }
 

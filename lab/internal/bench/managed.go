@@ -1,0 +1,72 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"forwarderd/internal/app"
+	"forwarderd/internal/control"
+)
+
+// managed is a load beside an operator's work. A turn lasts until that is done once.
+type managed struct {
+	generator
+	manager *app.Conn
+	routes  int
+	metrics string
+}
+
+func (m *managed) turn(ctx context.Context, exchanges uint64, until time.Time) (sum tally, _ error) {
+	done := make(chan error, 1)
+	go func() { done <- cmp.Or(m.changeRoutes(), m.list(), m.scrape(ctx)) }()
+	for {
+		t, err := m.generator.turn(ctx, exchanges, until)
+		sum = tally{answered: sum.answered + t.answered, lost: sum.lost + t.lost, longestPause: max(sum.longestPause, t.longestPause)}
+		if err != nil {
+			return sum, err
+		}
+		select {
+		case err := <-done:
+			return sum, err
+		default:
+			until = time.Now().Add(10 * time.Millisecond)
+		}
+	}
+}
+
+func (m *managed) changeRoutes() (err error) {
+	for n := 0; n < 100 && err == nil; n++ {
+		route := control.Parameters{Name: new(routeOf(m.routes + n))}
+		if _, err = control.Command(m.manager, "rib/register", route); err == nil {
+			_, err = control.Command(m.manager, "rib/unregister", route)
+		}
+	}
+	return err
+}
+
+func (m *managed) list() error {
+	_, fibErr := control.FIB.Fetch(m.manager)
+	_, ribErr := control.RIB.Fetch(m.manager)
+	_, facesErr := control.Faces.Fetch(m.manager)
+	return cmp.Or(fibErr, ribErr, facesErr)
+}
+
+func (m *managed) scrape(ctx context.Context) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+m.metrics+"/metrics", nil)
+	if err != nil {
+		return err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if _, err = io.Copy(io.Discard, response.Body); response.StatusCode != http.StatusOK {
+		return fmt.Errorf("a scrape gave %s", response.Status)
+	}
+	return err
+}
