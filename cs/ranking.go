@@ -14,6 +14,8 @@ const (
 	// A heap this large is outside the CPU's cache, so only one newcomer in
 	// sweepSpacing has a packet valued again.
 	largeHeap, sweepSpacing = 4096, 4
+	// A sweep in a hurry takes hurriedSteps at a time, and hurryLength in all.
+	hurriedSteps, hurryLength = 8, 64
 )
 
 type rank struct {
@@ -39,6 +41,7 @@ type ranking struct {
 	heap              []rank
 	serial            uint32
 	cursor, newcomers int
+	hurryFor          int    // steps
 	setAside          []rank // scratch
 }
 
@@ -68,11 +71,7 @@ func (*ranking) Requested(uint64, int) {}
 
 func (r *ranking) Displaces(newcomer evict.Item) bool {
 	if r.newcomers++; len(r.heap) < largeHeap || r.newcomers%sweepSpacing == 0 {
-		if r.cursor++; r.cursor >= len(r.heap) {
-			r.cursor = 0
-		}
-		r.revalue(r.cursor)
-		r.prefetchSweep()
+		r.sweep()
 	}
 	for range maxRechecks {
 		if !r.revalue(0) || r.heap[0].density <= 0 {
@@ -84,6 +83,26 @@ func (r *ranking) Displaces(newcomer evict.Item) bool {
 		return false
 	}
 	return r.partition.choice.Scheme.Evicts != scheme.ByKnapsack || r.outweighsVictims(density*r.roomOf(newcomer.Size), newcomer.Size)
+}
+
+// sweep values the next packet again. If one that was in demand has lost a
+// fifth, popularity is moving and others will have too, so the sweep hurries.
+func (r *ranking) sweep() {
+	for range hurriedSteps {
+		if r.cursor++; r.cursor >= len(r.heap) {
+			r.cursor = 0
+		}
+		before := r.heap[r.cursor]
+		r.revalue(r.cursor)
+		r.prefetchSweep()
+		if e := r.store.entries.At(before.id); e.hits > 0 && r.heap[e.slot].density < 0.8*before.density {
+			r.hurryFor = hurryLength
+		}
+		if r.hurryFor == 0 {
+			return
+		}
+		r.hurryFor--
+	}
 }
 
 func (r *ranking) prefetchSweep() {

@@ -127,7 +127,7 @@ func (a *auto) OnInterest(i *scheme.Interest) {
 func (a *auto) OnData(d *scheme.Data) {
 	a.Traffic += uint64(d.Size)
 	a.records.Allow(max(namesPerPacket*d.Cached, minNames))
-	a.rates.tickLength = max(ticksPerPacket*d.Cached, minTick)
+	a.rates.tickLength = max(d.Cached, minTick)
 	r := a.count(&d.Subject, d.Requests, d.MustBeFresh)
 	if d.Server() == nil {
 		a.observeCost(r, float32(d.Hints.ULC.Units()))

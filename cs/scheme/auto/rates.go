@@ -8,18 +8,19 @@ import "math"
 
 const (
 	scales = 4
-	// Each scale halves its counts 2^scaleStep times less often than the one before.
-	scaleStep = 3
 	// one is a request, in the fixed point of the counts.
 	one = 16
-	// A tick is how often the shortest scale halves.
-	ticksPerPacket = 4
-	minTick        = 256
+	// A tick is as many requests as there are cached packets, which is about as
+	// far as LRU looks back, and at least minTick.
+	minTick = 256
 	// learning is how far one request moves the trust.
 	learning = 1.0 / 4096
 	// minTrust lets a scale that has been useless recover.
 	minTrust = 1e-4
 )
+
+// A scale halves its counts every 2^shift ticks.
+var shifts = [scales]uint8{0, 3, 7, 11}
 
 // counts is one name's requests.
 type counts struct {
@@ -54,7 +55,7 @@ func (r *rates) age(c *counts) {
 		return
 	}
 	for k := range scales {
-		shift := scaleStep * k
+		shift := shifts[k]
 		c.byScale[k] >>= (r.tick>>shift - c.tick>>shift) & (math.MaxUint16 >> shift)
 	}
 	c.tick = r.tick
@@ -64,7 +65,7 @@ func (r *rates) age(c *counts) {
 func (r *rates) advance(requests int) (halved bool) {
 	if r.untilNextTick -= requests; r.untilNextTick <= 0 {
 		r.tick, r.untilNextTick = r.tick+1, r.tickLength
-		for k := 0; k < scales && r.tick%(1<<(scaleStep*k)) == 0; k++ {
+		for k := 0; k < scales && r.tick%(1<<shifts[k]) == 0; k++ {
 			r.totals[k] /= 2
 			halved = k == scales-1
 		}
