@@ -105,6 +105,14 @@ func (r *shardRig) run() time.Duration {
 	return slices.Sorted(slices.Values(laps[:len(laps)-1]))[len(laps)/2]
 }
 
+func BenchmarkLoop(b *testing.B) {
+	rig := newShardRig(b, 1)
+	for b.Loop() {
+		rig.run()
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N*exchanges), "ns/op")
+}
+
 // BenchmarkTwoShards also runs two routers that share nothing, to show what the machine's second core is worth.
 func BenchmarkTwoShards(b *testing.B) {
 	one, other, two := newShardRig(b, 1), newShardRig(b, 1), newShardRig(b, 2)

@@ -38,7 +38,7 @@ func buildAndRun(m *testing.M) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	forwarderd = filepath.Join(dir, "forwarderd")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", dir, "../cmd/...").CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-pgo=off", "-o", dir, "../cmd/...").CombinedOutput(); err != nil {
 		return fmt.Errorf("cannot build the programs: %w\n%s", err, output)
 	}
 	// Some tests run it as another user.
