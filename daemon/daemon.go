@@ -178,9 +178,6 @@ func (d *Daemon) Socket() string { return d.socket }
 // MetricsAddress returns the address on which metrics are served, or "".
 func (d *Daemon) MetricsAddress() string { return d.metricsAddress }
 
-// Channels returns the URIs on which the router accepts peers.
-func (d *Daemon) Channels() []string { return d.faces.Channels() }
-
 // Close stops the router, removes its socket, and waits for all of it to end.
 func (d *Daemon) Close() {
 	d.stop()

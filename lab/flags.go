@@ -253,10 +253,7 @@ func (f *experimentFlags) readFiles() (err error) {
 
 // readPlan returns the routers that have a cache once a plan is carried out.
 func readPlan(path string) ([]string, error) {
-	text, err := textfile.Read(path, 64<<20)
-	if err == nil {
-		text, err = textfile.Decode(path, text)
-	}
+	text, err := textfile.ReadText(path, 64<<20)
 	if err != nil {
 		return nil, err
 	}

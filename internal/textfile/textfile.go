@@ -67,6 +67,16 @@ func Decode(path string, raw []byte) ([]byte, error) {
 
 // wideEncoding recognises UTF-16 and UTF-32 by a byte-order mark, and UTF-16
 // also by the zero half of an ASCII first character.
+// ReadText is Read and then Decode.
+func ReadText(path string, limit int) ([]byte, error) {
+	raw, err := Read(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	return Decode(path, raw)
+}
+
+// XX
 func wideEncoding(raw []byte) encoding.Encoding {
 	switch {
 	case len(raw) < 2:

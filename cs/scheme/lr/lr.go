@@ -8,7 +8,6 @@ import (
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/sliding"
 	"forwarderd/cs/scheme/tally"
-	"forwarderd/ulcheader"
 )
 
 // Definition describes the scheme.
@@ -46,9 +45,7 @@ func (l *lr) OnData(d *scheme.Data) {
 	d.Cost = d.Hints.OriginHops.Cost()
 }
 
-func (*lr) OnSend(s *scheme.Send) {
-	s.Hints = ulcheader.Hints{OriginHops: s.Cost.Hops(), Present: ulcheader.FieldOriginHops}
-}
+func (*lr) OnSend(s *scheme.Send) { sliding.TellDistance(s) }
 
 func (l *lr) Value(p *scheme.Packet) float64 {
 	c := l.counts.Find(p.Key)

@@ -144,9 +144,7 @@ func (n *ncc) OnData(d *scheme.Data) {
 	d.Cost = distance.Cost()
 }
 
-func (*ncc) OnSend(s *scheme.Send) {
-	s.Hints = ulcheader.Hints{OriginHops: s.Cost.Hops(), Present: ulcheader.FieldOriginHops}
-}
+func (*ncc) OnSend(s *scheme.Send) { sliding.TellDistance(s) }
 
 // Value is equation 15.
 func (n *ncc) Value(p *scheme.Packet) float64 {

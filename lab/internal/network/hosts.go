@@ -38,10 +38,7 @@ func (n *Network) Hosts(path, suffix string) ([]string, error) {
 }
 
 func (n *Network) readHosts(path string, hosts []string) error {
-	text, err := textfile.Read(path, 16<<20)
-	if err == nil {
-		text, err = textfile.Decode(path, text)
-	}
+	text, err := textfile.ReadText(path, 16<<20)
 	if err != nil {
 		return err
 	}

@@ -72,3 +72,8 @@ func (m *Model) Gamma() float64 {
 func (m *Model) Value(requests float32, hops float64) float64 {
 	return float64(requests) * (m.Gamma()*hops + m.theta)
 }
+
+// TellDistance passes on a packet's hops from its producer, which are kept as its Cost.
+func TellDistance(s *scheme.Send) {
+	s.Hints = ulcheader.Hints{OriginHops: s.Cost.Hops(), Present: ulcheader.FieldOriginHops}
+}
