@@ -65,8 +65,6 @@ func Decode(path string, raw []byte) ([]byte, error) {
 	return text, nil
 }
 
-// wideEncoding recognises UTF-16 and UTF-32 by a byte-order mark, and UTF-16
-// also by the zero half of an ASCII first character.
 // ReadText is Read and then Decode.
 func ReadText(path string, limit int) ([]byte, error) {
 	raw, err := Read(path, limit)
@@ -76,7 +74,8 @@ func ReadText(path string, limit int) ([]byte, error) {
 	return Decode(path, raw)
 }
 
-// XX
+// wideEncoding recognises UTF-16 and UTF-32 by a byte-order mark, and UTF-16
+// also by the zero half of an ASCII first character.
 func wideEncoding(raw []byte) encoding.Encoding {
 	switch {
 	case len(raw) < 2:
