@@ -18,6 +18,6 @@ func Command() *cobra.Command {
 	root := cliutil.Group("forwarderd", "A Named Data Networking router with a choice of caching scheme per prefix",
 		runCommand(), configCommand(), reloadCommand(), statusCommand(), topCommand(), faceCommand(), routeCommand(), strategyCommand(), cacheCommand(),
 		serveCommand(), getCommand(), pingCommand(), pingServerCommand(), trafficCommand())
-	root.PersistentFlags().String("socket", "", "the router's socket `path` or transport URI (default: $NDN_CLIENT_TRANSPORT, else the usual sockets)")
+	root.PersistentFlags().String("socket", "", "for commands that talk to a router, its socket `path` or transport URI (default: $NDN_CLIENT_TRANSPORT, else the usual sockets)")
 	return root
 }

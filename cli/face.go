@@ -13,6 +13,7 @@ import (
 	"forwarderd/face"
 	"forwarderd/internal/cliutil"
 	"forwarderd/internal/control"
+	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
 )
@@ -138,6 +139,9 @@ func faceAddCommand() *cobra.Command {
 	cmd := cliutil.Reporting(clientCommand("add URI", "Make a face, or change the one that leads to that URI", func(s *session) error {
 		if limit := ulcheader.MaxCost.Units(); !(cost >= 0 && cost <= limit && costBeyond >= 0 && costBeyond <= limit) {
 			return fmt.Errorf("a cost must be from 0 to %s", ulcheader.MaxCost)
+		}
+		if mtu > ndn.MaxFrameSize {
+			return fmt.Errorf("--mtu must be from %d to %d", face.MinMTU, ndn.MaxFrameSize)
 		}
 		lasting, ok := map[string]face.Persistency{"persistent": face.Persistent, "permanent": face.Permanent}[strings.ToLower(persistency)]
 		if !ok {

@@ -75,6 +75,15 @@ type scrapeTarget struct {
 
 const metricsPort = "9363"
 
+// privateSubnets may make faces, as in the packaged configuration. A router that
+// answered anyone could be used to flood a forged address.
+var privateSubnets = func() (subnets []netip.Prefix) {
+	for text := range strings.FieldsSeq("10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 fc00::/7 169.254.0.0/16 fe80::/10 127.0.0.0/8 ::1/128") {
+		subnets = append(subnets, netip.MustParsePrefix(text))
+	}
+	return subnets
+}()
+
 func configsCommand() *cobra.Command {
 	var flags *deploymentFlags
 	var out, hostsFile, suffix string
@@ -95,11 +104,12 @@ func configsCommand() *cobra.Command {
 			return err
 		}
 		cmd.PrintErrf("wrote %d configurations and targets.json to %s\n", len(files)-1, out)
+		cmd.PrintErrf("metrics are open on port %s of every interface, with no password\n", metricsPort)
 		for number, node := range setup.Producers {
 			cmd.PrintErrf("%s is routed to %s\n", network.ContentPrefix(number), setup.Nodes[node].Label)
 		}
 		if slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain }) {
-			cmd.PrintErrf("%s is secret, and goes beside each configuration\n", network.KeyFile)
+			cmd.PrintErrf("%s is secret, and goes beside each configuration, where the router's user must be able to read it\n", network.KeyFile)
 			return writeKey(filepath.Join(out, network.KeyFile))
 		}
 		return nil
@@ -128,6 +138,7 @@ func filesFor(n *network.Network, hosts []string) (map[string][]byte, error) {
 		c.Listen = &config.Listen{Unix: socketpath.System, Metrics: ":" + metricsPort, UDP: []netip.AddrPort{
 			netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort), netip.AddrPortFrom(netip.IPv6Unspecified(), face.DefaultPort),
 		}}
+		c.OnDemand.Allow = privateSubnets
 		files[node.Label+".toml"] = c.Encode()
 		targets = append(targets, scrapeTarget{[]string{net.JoinHostPort(hosts[i], metricsPort)}, map[string]string{"node": node.ID, "role": string(node.Role)}})
 	}

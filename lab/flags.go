@@ -1,8 +1,6 @@
 package lab
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -14,7 +12,6 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
-	"forwarderd/internal/textfile"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 )
@@ -69,6 +66,10 @@ func (f *sweepFlag) set(s *settings, text string) error {
 		return nil
 	}
 	n, err := strconv.ParseFloat(text, 64)
+	if percent, ok := strings.CutSuffix(text, "%"); ok && strings.Contains(f.help, "`share`") {
+		n, err = strconv.ParseFloat(percent, 64)
+		n /= 100
+	}
 	field, isReal := f.field(s).(*float64)
 	switch {
 	case err != nil:
@@ -230,7 +231,7 @@ func (f *experimentFlags) fitToTrace(s *settings) {
 
 func (f *experimentFlags) readFiles() (err error) {
 	if f.plan != "" {
-		if f.base.Upgraded, err = readPlan(f.plan); err != nil {
+		if err = applyPlan(f.plan, &f.base); err != nil {
 			return err
 		}
 	}
@@ -249,17 +250,4 @@ func (f *experimentFlags) readFiles() (err error) {
 		printNote(f.cmd, f.base.TraceFile+": "+note)
 	}
 	return nil
-}
-
-// readPlan returns the routers that have a cache once a plan is carried out.
-func readPlan(path string) ([]string, error) {
-	text, err := textfile.ReadText(path, 64<<20)
-	if err != nil {
-		return nil, err
-	}
-	var plan planReport
-	if err := json.Unmarshal(text, &plan); err != nil || plan.Upgrade == nil {
-		return nil, errors.Join(fmt.Errorf(`%s is not what plan --json prints: it needs a list "upgrade"`, path), err)
-	}
-	return append(plan.Upgrade, plan.Already...), nil
 }

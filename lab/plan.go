@@ -1,6 +1,8 @@
 package lab
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -12,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"forwarderd/internal/cliutil"
+	"forwarderd/internal/textfile"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/plan"
@@ -19,10 +22,12 @@ import (
 )
 
 type planReport struct {
-	Topology string  `json:"topology"`
-	Method   string  `json:"method"`
-	Budget   float64 `json:"budget"`
-	Rho      float64 `json:"rho"`
+	Topology string `json:"topology"`
+	// Seed is what a generated topology was made with.
+	Seed   *uint64 `json:"seed"`
+	Method string  `json:"method"`
+	Budget float64 `json:"budget"`
+	Rho    float64 `json:"rho"`
 	// Already had a cache, and Upgrade are to get one, over all the rounds.
 	Already []string      `json:"already"`
 	Upgrade []string      `json:"upgrade"`
@@ -50,11 +55,9 @@ func planCommand() *cobra.Command {
 	var earlier string
 	cmd := cliutil.Reporting(cliutil.Command("plan", "Choose which routers to give a cache, within a budget", func(cmd *cobra.Command, _ []string) error {
 		if earlier != "" {
-			upgraded, err := readPlan(earlier)
-			if err != nil {
+			if err := applyPlan(earlier, &o.settings); err != nil {
 				return err
 			}
-			o.Upgraded = append(o.Upgraded, upgraded...)
 		}
 		if err := errors.Join(o.Check(), workload.Within("rounds", o.rounds, 1, 1000), workload.Within("rho", o.rho, 0, 1)); err != nil {
 			return err
@@ -121,7 +124,7 @@ func makePlan(o planOptions) (r planReport, notes []string, _ error) {
 	if model.Upgrade(t.Caches()...); isShare {
 		budget *= model.Price(model.Routers...) / 100
 	}
-	r = planReport{Topology: t.Name, Method: o.method, Budget: budget, Rho: o.rho, Already: o.Upgraded, Upgrade: []string{}}
+	r = planReport{Topology: t.Name, Seed: cmp.Or(o.GraphSeed, &o.Seed), Method: o.method, Budget: budget, Rho: o.rho, Already: o.Upgraded, Upgrade: []string{}}
 	random := rand.New(rand.NewPCG(o.Seed, 0x706c616e))
 	for range o.rounds {
 		choice := method(model, budget, random)
@@ -133,4 +136,18 @@ func makePlan(o planOptions) (r planReport, notes []string, _ error) {
 		r.Rounds, r.Upgrade, r.Spent, r.Benefit = append(r.Rounds, round), append(r.Upgrade, round.Upgrade...), r.Spent+round.Spent, round.Benefit
 	}
 	return r, t.Notes, nil
+}
+
+// applyPlan gives caches to the routers that have one once a plan is carried out.
+func applyPlan(path string, s *settings) error {
+	text, err := textfile.ReadText(path, 64<<20)
+	if err != nil {
+		return err
+	}
+	var plan planReport
+	if err := json.Unmarshal(text, &plan); err != nil || plan.Upgrade == nil {
+		return errors.Join(fmt.Errorf(`%s is not what plan --json prints: it needs a list "upgrade"`, path), err)
+	}
+	s.Upgraded, s.GraphSeed = append(append(plan.Upgrade, plan.Already...), s.Upgraded...), plan.Seed
+	return nil
 }

@@ -23,6 +23,9 @@ import (
 func addReportFlag(cmd *cobra.Command, path *string) {
 	cmd.Flags().StringVar(path, "report", "", "write a page with charts to this HTML `file`, or the first chart to an SVG file")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if kind := strings.ToLower(filepath.Ext(*path)); slices.Contains([]string{".pdf", ".png", ".jpg", ".eps", ".csv", ".json", ".md", ".txt"}, kind) {
+			return fmt.Errorf("--report writes .html or .svg, not %s", kind)
+		}
 		if info, err := os.Stat(*path); *path == "" || err == nil && !info.IsDir() {
 			return nil
 		} else if err == nil {

@@ -3,11 +3,14 @@ package app
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/url"
 	"os"
 	"strings"
+	"syscall"
 	"time"
 
 	"forwarderd/internal/socketpath"
@@ -29,6 +32,12 @@ func Dial(ctx context.Context, transport string) (conn *Conn, err error) {
 			context.AfterFunc(ctx, func() { _ = stream.Close() })
 			return NewConn(stream), nil
 		}
+	}
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED) {
+		return nil, fmt.Errorf("no forwarder answers at %s; start one with forwarderd run, or name its socket with --socket", strings.Join(candidates, " or "))
+	}
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		err = failed.Err // without the address again
 	}
 	return nil, fmt.Errorf("no forwarder answers at %s: %w", strings.Join(candidates, " or "), err)
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 	"text/tabwriter"
@@ -20,6 +21,9 @@ import (
 // ErrReported is a failure that has been explained already.
 var ErrReported = errors.New("failed")
 
+// exclusiveFlags matches cobra's message, which has no type and is hard to read.
+var exclusiveFlags = regexp.MustCompile(`^if any flags in the group .* none of the others can be; \[(.*)\] were all set$`)
+
 // Run runs a program's root command. On an error it ends the process.
 func Run(root *cobra.Command, args []string) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -31,6 +35,9 @@ func Run(root *cobra.Command, args []string) {
 	err := root.ExecuteContext(ctx)
 	if err == nil {
 		return
+	}
+	if clash := exclusiveFlags.FindStringSubmatch(err.Error()); clash != nil {
+		err = fmt.Errorf("--%s do not go together", strings.ReplaceAll(clash[1], " ", " and --"))
 	}
 	if !errors.Is(err, ErrReported) {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)

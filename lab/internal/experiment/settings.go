@@ -3,6 +3,7 @@
 package experiment
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -38,9 +39,11 @@ type Settings struct {
 	LinkCosts []float64 `json:"link_costs,omitempty"`
 	// Upgraded, unless nil, lists the routers that have a cache. With Hybrid the
 	// others are IP hops.
-	Upgraded  []string `json:"upgraded,omitempty"`
-	Hybrid    bool     `json:"hybrid"`
-	Cooperate bool     `json:"cooperate"`
+	Upgraded []string `json:"upgraded,omitempty"`
+	// GraphSeed, unless nil, generates the topology for every seed, since a plan is for one graph.
+	GraphSeed *uint64 `json:"-"`
+	Hybrid    bool    `json:"hybrid"`
+	Cooperate bool    `json:"cooperate"`
 	// Loss is the percentage of frames that each link loses.
 	Loss float64 `json:"loss"`
 	// Restarts is how many times a cache is switched off for a few seconds.
@@ -137,7 +140,7 @@ func Prepare(s Settings) (*Setup, error) {
 
 // LoadTopology returns the complete topology of a run.
 func LoadTopology(s *Settings) (*topology.Topology, error) {
-	t, err := topology.Load(s.Topology, s.Seed)
+	t, err := topology.Load(s.Topology, *cmp.Or(s.GraphSeed, &s.Seed))
 	if err == nil {
 		t, err = t.Complete()
 	}
@@ -176,6 +179,9 @@ func (s *Settings) capacity(t *topology.Topology) cs.Usage {
 			packets = 1
 			t.Notes = append(t.Notes, fmt.Sprintf("the cache ratio leaves less than a packet for each of %d caches, so each gets one", caches))
 		}
+	}
+	if s.CachePackets == 0 && s.CacheRatio > 1 {
+		t.Notes = append(t.Notes, fmt.Sprintf("the caches hold the catalogue %[1]g times over; for %[1]g percent of it, write %[1]g%%", s.CacheRatio))
 	}
 	if s.EqualSizes() {
 		return cs.Usage{Packets: int64(packets), Bytes: int64(packets) * int64(s.MaxSize+128)}

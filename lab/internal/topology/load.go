@@ -3,10 +3,13 @@ package topology
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -38,7 +41,9 @@ func Load(source string, seed uint64) (*Topology, error) {
 		return generate(source, seed)
 	}
 	raw, err := textfile.Read(source, MaxFileSize)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) && strings.Contains(source, ":") {
+		return nil, fmt.Errorf("%q is neither a file nor a generator: %s", source, strings.Join(slices.Sorted(maps.Keys(generators)), ", "))
+	} else if err != nil {
 		return nil, err
 	}
 	return parse(source, raw)
