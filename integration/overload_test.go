@@ -98,10 +98,12 @@ func TestAFloodLeavesOtherFacesServed(t *testing.T) {
 			n.run(forwarderd, "status")
 			entries, resident := n.Metric("pit_entries"), residentMiB(t, n.daemon.cmd.Process.Pid)
 			close(stop)
+			ended := time.Now()
 			t.Logf("%d of %d answered beside %d Interests; %d PIT entries, %d MiB", answered, requests, <-sent, entries, resident)
 			testkit.Equal(t, "99% are answered", answered >= requests*99/100, true)
 			testkit.Equal(t, "the flood has its share and no more", entries <= n.Metric("pit_limit_entries")*4/5, true)
 			eventually(t, "the PIT is empty", func() bool { return n.Metric("pit_entries") == 0 })
+			t.Logf("the PIT is empty %v after the flood, whose Interests live 1 s", time.Since(ended).Round(time.Millisecond))
 			testkit.Equal(t, "a newcomer is served", answers(app.NewConn(n.dialUDP()), requests), true)
 		})
 	}
