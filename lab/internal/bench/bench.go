@@ -134,7 +134,11 @@ type series struct {
 
 func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) (results []Result, _ error) {
 	all := make([]series, len(rigs))
-	for round := range b.Rounds {
+	rounds := b.Rounds
+	if slices.ContainsFunc(rigs, func(r *rig) bool { return r.Managed }) {
+		rounds = min(rounds, 5) // each takes seconds
+	}
+	for round := range rounds {
 		for i, r := range rigs {
 			before := r.processorSeconds()
 			t, err := r.turn(ctx, math.MaxUint32, time.Now().Add(b.Turn))

@@ -19,6 +19,8 @@ var divideCores = sync.OnceValues(func() (c cores, err error) {
 	if err := unix.SchedGetaffinity(0, &c.generator); err != nil {
 		return c, err
 	}
+	// Go would otherwise follow the narrower affinity, and have the relay and the generator take turns.
+	runtime.GOMAXPROCS(c.generator.Count() + 1)
 	last := -1
 	for seen := 0; seen < c.generator.Count(); {
 		if last++; c.generator.IsSet(last) {

@@ -116,7 +116,6 @@ type datagrams struct {
 }
 
 func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time) (t tally, _ error) {
-	const patienceMs = 1000
 	poller, waiting, last := pollerOf(append(g.consumers, g.producer)...), 0, g.serial+exchanges
 	count := func(wire []byte) {
 		if packet := g.parse(wire); len(packet) > 0 && packet[0] == ndn.TypeData && waiting > 0 {
@@ -138,6 +137,10 @@ func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time)
 		}
 		for _, consumer := range g.consumers {
 			consumer.flush(&g.scratch)
+		}
+		patienceMs := 200
+		if t.answered == 0 {
+			patienceMs = 5000 // since giving up then ends the run
 		}
 		if !poller.wait(patienceMs) {
 			if t.lost, waiting = t.lost+uint64(waiting), 0; t.answered == 0 {

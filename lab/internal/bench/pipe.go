@@ -83,8 +83,8 @@ func (p *pipe) queue(out []byte) {
 	p.out, p.ends = out, append(p.ends, len(out))
 }
 
-// receive gives take the frames of one batch.
-func (p *pipe) receive(s *scratch, take func(frame []byte)) {
+// receive gives take the frames of one batch, and returns how many datagrams they came in.
+func (p *pipe) receive(s *scratch, take func(frame []byte)) int {
 	if s.in == nil {
 		s.in = make([]byte, batch*stride)
 		for i := range batch {
@@ -106,6 +106,7 @@ func (p *pipe) receive(s *scratch, take func(frame []byte)) {
 		}
 		m.SetControllen(len(control))
 	}
+	return count
 }
 
 // flush sends what is queued. What the kernel refuses shows as lost.

@@ -34,8 +34,9 @@ const usualCachePackets = 65535
 
 // startRelay passes datagrams on, or for a hot load answers them, on a thread of its own.
 func (r *rig) startRelay(ctx context.Context, consumerPort, producerPort int) (down, up int, err error) {
-	near, down, errNear := udpPipe(r.Offload)
-	far, up, errFar := udpPipe(r.Offload)
+	// It offloads whatever the generator does, as forwarderd does.
+	near, down, errNear := udpPipe(true)
+	far, up, errFar := udpPipe(true)
 	if err := cmp.Or(errNear, errFar); err != nil {
 		return 0, 0, err
 	}
@@ -48,15 +49,14 @@ func (r *rig) startRelay(ctx context.Context, consumerPort, producerPort int) (d
 		var s scratch
 		var own responder
 		fromConsumer := func(wire []byte) { far.queue(append(far.next(), wire...)) }
+		fromProducer := func(wire []byte) { near.queue(append(near.next(), wire...)) }
 		if r.Hot > 0 {
 			fromConsumer = func(wire []byte) { own.answer(near, wire) }
 		}
 		for poller := pollerOf(near, far); ctx.Err() == nil; {
-			if poller.wait(100); poller[0].Revents != 0 {
-				near.receive(&s, fromConsumer)
-			}
-			if poller[1].Revents != 0 {
-				far.receive(&s, func(wire []byte) { near.queue(append(near.next(), wire...)) })
+			asked := near.receive(&s, fromConsumer)
+			if asked+far.receive(&s, fromProducer) == 0 {
+				poller.wait(100)
 			}
 			far.flush(&s)
 			near.flush(&s)
