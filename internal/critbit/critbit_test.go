@@ -35,7 +35,10 @@ func (m *items) first(prefix []byte, after time.Duration) (best uint32) {
 }
 
 func TestAgainstASearch(t *testing.T) {
-	keys := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 1, 0x80, 0xff}), 0, 3)
+	keys := rapid.Custom(func(t *rapid.T) []byte {
+		stem := rapid.SampledFrom([]string{"", "/a/long/stem/of/names", "/a/long/stem/of/games"}).Draw(t, "stem")
+		return append([]byte(stem), rapid.SliceOfN(rapid.SampledFrom([]byte{0, 1, 0x80, 0xff}), 0, 3).Draw(t, "end")...)
+	})
 	times := rapid.Map(rapid.IntRange(0, 9), func(n int) time.Duration { return time.Duration(n) })
 	testkit.Property(t, func(t *rapid.T) {
 		model, ids := &items{byID: map[uint32]item{}}, map[string]uint32{}
