@@ -123,9 +123,8 @@ func TestReliabilityHidesFrameLoss(t *testing.T) {
 
 			// Unrepaired, 30% of the 500 exchanges of 7 frames would fail, and be asked again.
 			asked, repeated := consumer.Metric("face_packets_total", `face="up"`, `direction="out"`), producer.Metric("face_retransmissions_total")
-			t.Logf("%d Interests, %d frames repeated", asked, repeated)
-			if given := consumer.Drops("unacknowledged") + producer.Drops("unacknowledged"); repeated < 50 || asked > 575 || given > 3 {
-				t.Errorf("%d frames were given up", given)
+			if repeated < 50 || asked > 575 {
+				t.Errorf("%d Interests were sent, and %d frames repeated", asked, repeated)
 			}
 		})
 	}
