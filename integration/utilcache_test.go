@@ -9,7 +9,6 @@ import (
 
 	"forwarderd/internal/control"
 	"forwarderd/internal/routertest"
-	"forwarderd/internal/testkit"
 	"forwarderd/ndn"
 )
 
@@ -46,7 +45,7 @@ func TestUtilCacheKeepsTheDearUpstreamsDataAndLCEDoesNot(t *testing.T) {
 		router.run(forwarderd, "cache", "set", "/", phase.scheme)
 		enough := answered.Load() + 20*capacity
 		eventually(t, "the cache has turned over", func() bool { return answered.Load() >= enough })
-		testkit.Equal(t, "cached", router.Metric("cs_packets", `scheme="`+phase.scheme+`"`), capacity)
+		eventually(t, "it is full", func() bool { return router.Metric("cs_packets", `scheme="`+phase.scheme+`"`) == capacity })
 		dear := *router.Command("cs/erase", control.Parameters{Name: routertest.Name("/dear")}).Count
 		t.Logf("under %s, %d of %d cached packets are dear", phase.scheme, dear, capacity)
 		if dear < phase.least || dear > phase.most {
