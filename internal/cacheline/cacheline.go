@@ -7,8 +7,8 @@ import "unsafe"
 // Size is the length of a line.
 const Size = 64
 
-// Pad, as the first field of a small struct that a shard keeps writing to, stops
-// it from sharing a line with its like in another shard.
+// Pad goes first in a small struct that a shard keeps writing to. It stops
+// that from sharing a line with its like in another shard.
 type Pad [Size]byte
 
 // Slice returns an empty slice whose room shares no line with anything else.
