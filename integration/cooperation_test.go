@@ -214,13 +214,22 @@ func TestMCPCFormsAPartitionRoundEachSite(t *testing.T) {
 		}
 		return true
 	}
-	eventually(t, "both partitions hold their bitmaps", func() bool { load("west", "east"); return settled("west") && settled("east") })
+	t.Cleanup(func() {
+		for name, router := range s.routers {
+			if t.Failed() && name != "origin" {
+				said, _ := router.command(forwarderd, "cache", "partition").CombinedOutput()
+				t.Logf("%s:\n%s", name, said)
+			}
+		}
+	})
+	const severalEpochs = time.Minute
+	routertest.Within(t, severalEpochs, "both partitions hold their bitmaps", func() bool { load("west", "east"); return settled("west") && settled("east") })
 	west := s.routers["west"]
 	west.converse(forwarderd, "cache partition", `/p +/west +\d+ +/west +5 +5\n/p +/west +\d+ +/west2 +5 +-`)
 
 	epoch := west.Metric("scheme_mcpc_epoch")
 	firstOf["west"] = 50
-	eventually(t, "the new favourites are placed", func() bool { load("west", "west", "east"); return settled("west") })
+	routertest.Within(t, severalEpochs, "the new favourites are placed", func() bool { load("west", "west", "east"); return settled("west") })
 	testkit.Equal(t, "the epoch has risen", west.Metric("scheme_mcpc_epoch") > epoch, true)
 
 	testkit.Check(t, west.daemon.cmd.Process.Kill())
@@ -236,7 +245,7 @@ func TestMCPCOutlivesAMemberOffThePath(t *testing.T) {
 		}
 	}
 	a := s.routers["a"]
-	eventually(t, "b has joined by P2, and is steered to", func() bool { load(); return a.Metric("domain_redirects_total", `outcome="answered"`) > 100 })
+	routertest.Within(t, time.Minute, "b has joined by P2, and is steered to", func() bool { load(); return a.Metric("domain_redirects_total", `outcome="answered"`) > 100 })
 	testkit.Check(t, s.routers["b"].daemon.cmd.Process.Kill())
 	eventually(t, "b has left the partition", func() bool { load(); return a.Metric("scheme_mcpc_members") == 1 })
 }

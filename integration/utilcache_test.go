@@ -9,6 +9,7 @@ import (
 
 	"forwarderd/internal/control"
 	"forwarderd/internal/routertest"
+	"forwarderd/internal/testkit"
 	"forwarderd/ndn"
 )
 
@@ -25,13 +26,16 @@ func TestUtilCacheKeepsTheDearUpstreamsDataAndLCEDoesNot(t *testing.T) {
 	var answered atomic.Int64
 	var traffic sync.WaitGroup
 	var finished atomic.Bool
+	var paused sync.Mutex // the cache is counted shard by shard
 	defer traffic.Wait()
 	defer finished.Store(true)
 	consumer := router.Dial()
 	traffic.Go(func() {
 		for random := rand.New(rand.NewPCG(1, 1)); !finished.Load(); answered.Add(1) {
 			uri := fmt.Sprintf("/%s/%d", []string{"cheap", "dear"}[random.IntN(2)], random.IntN(names))
-			if _, err := consumer.Express(ndn.InterestSpec{Name: ndn.MustParseName(uri)}); err != nil {
+			paused.Lock()
+			_, err := consumer.Express(ndn.InterestSpec{Name: ndn.MustParseName(uri)})
+			if paused.Unlock(); err != nil {
 				t.Errorf("%s: %v", uri, err)
 				return
 			}
@@ -45,8 +49,12 @@ func TestUtilCacheKeepsTheDearUpstreamsDataAndLCEDoesNot(t *testing.T) {
 		router.run(forwarderd, "cache", "set", "/", phase.scheme)
 		enough := answered.Load() + 20*capacity
 		eventually(t, "the cache has turned over", func() bool { return answered.Load() >= enough })
-		eventually(t, "it is full", func() bool { return router.Metric("cs_packets", `scheme="`+phase.scheme+`"`) == capacity })
-		dear := *router.Command("cs/erase", control.Parameters{Name: routertest.Name("/dear")}).Count
+		dear := func() uint64 {
+			paused.Lock()
+			defer paused.Unlock()
+			testkit.Equal(t, "cached", router.Metric("cs_packets", `scheme="`+phase.scheme+`"`), capacity)
+			return *router.Command("cs/erase", control.Parameters{Name: routertest.Name("/dear")}).Count
+		}()
 		t.Logf("under %s, %d of %d cached packets are dear", phase.scheme, dear, capacity)
 		if dear < phase.least || dear > phase.most {
 			t.Errorf("want %d to %d", phase.least, phase.most)

@@ -26,12 +26,16 @@ type candidate struct {
 
 // membership is the part of a coordinator that belongs to a partition.
 type membership struct {
-	chosen       *scheme.Peer
-	joined       *placement
-	joinedUntil  time.Duration
-	surveying    bool
-	surveyedAt   time.Duration
-	sharesAtLast map[uint32]float64
+	chosen      *scheme.Peer
+	joined      *placement
+	joinedUntil time.Duration
+	surveying   bool
+	// doubtful is set when the last survey moved this router to a centre that
+	// sends nothing through it. Those that do may not have known their demand yet.
+	doubtful      bool
+	surveyedAt    time.Duration
+	sharesAtLast  map[uint32]float64
+	ownRateAtLast float32
 }
 
 // flows sums the shards' requests by face and client.
@@ -70,8 +74,10 @@ func (c *coordinator) follow(now time.Duration) {
 	// Every few epochs it looks anyway, for a centre may have lost its consumers.
 	const epochsPerSurvey = 40
 	shifted, shares := c.shifted(flows)
-	if !c.surveying && (c.chosen == nil || shifted || now-c.surveyedAt >= epochsPerSurvey*c.epoch) {
-		c.sharesAtLast = shares
+	// A router that has gained consumers may now be a centre itself.
+	grown := c.chosen != c.host.Self() && c.profile.Rate > 4*c.ownRateAtLast
+	if !c.surveying && (c.chosen == nil || shifted || grown || c.doubtful || now-c.surveyedAt >= epochsPerSurvey*c.epoch) {
+		c.sharesAtLast, c.ownRateAtLast = shares, c.profile.Rate
 		c.survey(now, flows)
 	}
 	c.renew(now)
@@ -89,7 +95,9 @@ func (c *coordinator) survey(now time.Duration, flows map[flow]uint32) {
 		if waiting--; waiting == 0 {
 			c.decompose(now, flows, candidates[1:])
 			c.surveying, c.surveyedAt = false, now
-			c.choose(now, pickCenter(candidates, c.chosen, c.threshold))
+			center := pickCenter(candidates, c.chosen, c.threshold)
+			c.doubtful = center != nil && center != c.chosen && center != c.host.Self() && len(flows) > 0 && c.sharesAtLast[center.ID] == 0
+			c.choose(now, center)
 		}
 	}
 	c.surveying = true
