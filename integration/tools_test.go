@@ -111,7 +111,7 @@ func TestNDNdControl(t *testing.T) {
 		"strategy-set prefix=/a strategy=/other", `Status=404.*unknown strategy`,
 		"strategy-list", `prefix=/a strategy=\S+multicast`,
 		"strategy-unset prefix=/a", `Status=200`,
-		"cs-info", `capacity=524288`,
+		"cs-info", `capacity=262144`,
 		"face-destroy face="+id, `Status=200`,
 	)
 }
