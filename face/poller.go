@@ -24,6 +24,7 @@ type poller struct {
 	epoll, wakeup int
 	sleeping      atomic.Bool
 	busy          bool     // the last sleep ended in an event
+	processors    int32    // Go's, read once since that takes the scheduler's lock
 	sources       []source // by descriptor
 	events        [64]unix.EpollEvent
 }
@@ -37,6 +38,7 @@ func (p *poller) open() (err error) {
 		return os.NewSyscallError("eventfd", err)
 	}
 	openPollers.Add(1)
+	p.processors = int32(runtime.GOMAXPROCS(0))
 	// Edge-triggered, each write is reported and the counter need not be read.
 	if err = p.watch(p.wakeup, unix.EPOLLIN|unix.EPOLLET, nil); err != nil {
 		p.close()
@@ -124,7 +126,7 @@ func (p *poller) sleep(timeout time.Duration, hasWork func() bool) []unix.EpollE
 		return p.poll()
 	}
 	millis := (min(timeout, time.Hour) + time.Millisecond - 1) / time.Millisecond
-	if p.busy && int(openPollers.Load()) < runtime.GOMAXPROCS(0) {
+	if p.busy && openPollers.Load() < p.processors {
 		events := p.rawWait(uintptr(min(millis, shortPauseMillis)))
 		p.busy = len(events) > 0
 		return events
