@@ -48,6 +48,9 @@ var sweepFlags = []sweepFlag{
 	{"scheme", "a caching `scheme`, as name or name+eviction, or offline", func(s *settings) any { return &s.Scheme }, true},
 }
 
+// shareFlags also take a percentage.
+var shareFlags = []string{"cache-ratio", "scan"}
+
 func (f *sweepFlag) text(s *settings) string {
 	switch field := f.field(s).(type) {
 	case *string:
@@ -66,7 +69,7 @@ func (f *sweepFlag) set(s *settings, text string) error {
 		return nil
 	}
 	n, err := strconv.ParseFloat(text, 64)
-	if percent, ok := strings.CutSuffix(text, "%"); ok && strings.Contains(f.help, "`share`") {
+	if percent, ok := strings.CutSuffix(text, "%"); ok && slices.Contains(shareFlags, f.name) {
 		n, err = strconv.ParseFloat(percent, 64)
 		n /= 100
 	}
