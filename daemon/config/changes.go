@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/pelletier/go-toml/v2"
+	"github.com/BurntSushi/toml"
 )
 
 // fixedPart returns the keys that a running router cannot change, by their paths.

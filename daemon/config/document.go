@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
+	"github.com/BurntSushi/toml"
 
 	"forwarderd/internal/textfile"
 )
@@ -34,29 +34,63 @@ func parseDocument(file string, raw []byte) (*document, error) {
 		return nil, err
 	}
 	d := &document{file: file, text: text}
+	repeated, tooDeepAt := findRepeatedKey(text)
+	if tooDeepAt >= 0 {
+		return nil, &textfile.Error{File: file, Line: d.lineAt(tooDeepAt), Problem: fmt.Sprintf("lists and tables nest more than %d deep", maxNesting)}
+	}
 	if err := toml.Unmarshal(text, &d.values); err != nil {
 		return nil, d.syntaxError(err)
+	}
+	if repeated.assigned {
+		return nil, &textfile.Error{File: file, Line: d.lineAt(repeated.offset), Problem: withoutIndexes(repeated.path) + ": is given twice"}
 	}
 	return d, nil
 }
 
-func (d *document) syntaxError(err error) error {
-	fault := &textfile.Error{File: d.file, Problem: strings.TrimPrefix(err.Error(), "toml: ")}
-	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
-		fault.Line, _ = located.Position()
-		lines := bytes.SplitN(d.text, []byte("\n"), fault.Line+1)
-		line := string(bytes.TrimSpace(lines[min(fault.Line, len(lines))-1]))
-		fault.Problem += fmt.Sprintf(", in %.80q", line)
-		switch {
-		case strings.ContainsAny(line, "“”‘’"):
-			fault.Problem += "; use straight quotes"
-		case strings.ContainsAny(line, "\u00a0\u200b\ufeff"):
-			fault.Problem += "; the line holds an invisible character"
-		case strings.Contains(line, "=") && !strings.ContainsAny(line, `"'`):
-			fault.Problem += "; text needs quotes"
+// findRepeatedKey returns the first key that is given a second value. The library
+// would let a second list replace the first.
+func findRepeatedKey(text []byte) (repeated place, tooDeepAt int) {
+	// The keys in a list's element are forgotten at the next, as there may be a million.
+	outside, inside, element := map[string]bool{}, map[string]bool{}, ""
+	tooDeepAt = scan(text, func(p place) {
+		if !p.assigned || repeated.assigned {
+			return
 		}
+		seen := outside
+		if own, _, inList := strings.Cut(p.path, "]"); inList {
+			if own != element {
+				clear(inside)
+			}
+			seen, element = inside, own
+		}
+		if seen[p.path] {
+			repeated = p
+		}
+		seen[p.path] = true
+	})
+	return repeated, tooDeepAt
+}
+
+func (d *document) lineAt(offset int) int { return 1 + bytes.Count(d.text[:offset], []byte("\n")) }
+
+func (d *document) syntaxError(err error) error {
+	located, ok := errors.AsType[toml.ParseError](err)
+	if !ok {
+		return &textfile.Error{File: d.file, Problem: err.Error()}
 	}
-	return fault
+	// The library's own line is the next one if the fault is the end of a line.
+	number := d.lineAt(min(max(located.Position.Start, 0), len(d.text)))
+	line := string(bytes.TrimSpace(bytes.SplitN(d.text, []byte("\n"), number+1)[number-1]))
+	problem := fmt.Sprintf("%.200s, in %.80q", located.Message, line)
+	switch {
+	case strings.ContainsAny(line, "“”‘’"):
+		problem += "; use straight quotes"
+	case strings.ContainsAny(line, "\u00a0\u200b\ufeff"):
+		problem += "; the line holds an invisible character"
+	case strings.Contains(line, "=") && !strings.ContainsAny(line, `"'`):
+		problem += "; text needs quotes"
+	}
+	return &textfile.Error{File: d.file, Line: number, Problem: problem}
 }
 
 func (d *document) fail(path, format string, args ...any) {
@@ -70,22 +104,27 @@ func (d *document) err() error {
 	if len(d.faults) == 0 {
 		return nil
 	}
-	offsets := locateKeys(d.text)
-	var located []*textfile.Error
-	for _, f := range d.faults {
-		// A key that is missing is reported at its table.
-		path := f.path
-		offset, found := offsets[path]
-		for !found && path != "" {
-			path = path[:max(strings.LastIndexAny(path, ".["), 0)]
-			offset, found = offsets[path]
+	// A key that is missing is reported at its table, so the nearest place wins.
+	nearest := make([]place, len(d.faults))
+	scan(d.text, func(p place) {
+		for i, f := range d.faults {
+			rest, under := strings.CutPrefix(f.path, p.path)
+			if under && (rest == "" || rest[0] == '.' || rest[0] == '[') && len(p.path) > len(nearest[i].path) {
+				nearest[i] = p
+			}
 		}
-		line := 1 + bytes.Count(d.text[:offset], []byte("\n"))
-		located = append(located, &textfile.Error{File: d.file, Line: line, Problem: withoutIndexes(f.path) + ": " + f.problem})
+	})
+	var located []*textfile.Error
+	for i, f := range d.faults {
+		located = append(located, &textfile.Error{File: d.file, Line: d.lineAt(nearest[i].offset), Problem: withoutIndexes(f.path) + ": " + f.problem})
 	}
-	slices.SortStableFunc(located, func(a, b *textfile.Error) int { return cmp.Compare(a.Line, b.Line) })
-	errs := make([]error, len(located))
-	for i, e := range located {
+	return joinByLine(located)
+}
+
+func joinByLine(faults []*textfile.Error) error {
+	slices.SortStableFunc(faults, func(a, b *textfile.Error) int { return cmp.Compare(a.Line, b.Line) })
+	errs := make([]error, len(faults))
+	for i, e := range faults {
 		errs[i] = e
 	}
 	return errors.Join(errs...)
@@ -111,61 +150,4 @@ func childPath(parent, key string) string {
 	return parent + "." + key
 }
 
-func elementPath(parent string, index int) string { return fmt.Sprintf("%s[%d]", parent, index) }
-
-// keyOffsets maps each path to the place where it first appears.
-type keyOffsets map[string]int
-
-// locateKeys reads valid TOML a second time, since decoding keeps no positions.
-func locateKeys(text []byte) keyOffsets {
-	offsets, elements := keyOffsets{}, map[string]int{}
-	var parser unstable.Parser
-	parser.Reset(text)
-	for table := ""; parser.NextExpression(); {
-		expression := parser.Expression()
-		if expression.Kind == unstable.KeyValue {
-			offsets.addKeyValue(table, expression)
-			continue
-		}
-		table = ""
-		for keys := expression.Key(); keys.Next(); {
-			table = offsets.add(childPath(table, string(keys.Node().Data)), keys.Node())
-			if keys.IsLast() && expression.Kind == unstable.ArrayTable {
-				elements[table]++
-			}
-			if count := elements[table]; count > 0 {
-				table = offsets.add(elementPath(table, count-1), keys.Node())
-			}
-		}
-	}
-	return offsets
-}
-
-func (o keyOffsets) add(path string, at *unstable.Node) string {
-	if _, seen := o[path]; !seen && at.Raw.Length > 0 {
-		o[path] = int(at.Raw.Offset)
-	}
-	return path
-}
-
-func (o keyOffsets) addKeyValue(path string, pair *unstable.Node) {
-	for keys := pair.Key(); keys.Next(); {
-		path = o.add(childPath(path, string(keys.Node().Data)), keys.Node())
-	}
-	o.addValue(path, pair.Value())
-}
-
-func (o keyOffsets) addValue(path string, value *unstable.Node) {
-	const deepest = 8 // no key of ours is deeper
-	if strings.Count(path, ".")+strings.Count(path, "[") > deepest {
-		return
-	}
-	children := value.Children()
-	for i := 0; children.Next(); i++ {
-		if child := children.Node(); value.Kind == unstable.InlineTable {
-			o.addKeyValue(path, child)
-		} else {
-			o.addValue(o.add(elementPath(path, i), child), child)
-		}
-	}
-}
+func elementPath(parent string, index int) string { return parent + "[" + strconv.Itoa(index) + "]" }

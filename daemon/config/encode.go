@@ -6,8 +6,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
-	"github.com/pelletier/go-toml/v2"
+	"github.com/BurntSushi/toml"
 
 	"forwarderd/cs"
 	"forwarderd/face"
@@ -20,11 +22,28 @@ type writer struct{ strings.Builder }
 func (w *writer) table(heading string) { fmt.Fprintf(&w.Builder, "\n%s\n", heading) }
 
 func (w *writer) put(key string, value any) {
-	line, err := toml.Marshal(map[string]any{key: value})
+	fmt.Fprintf(&w.Builder, "%s = %s\n", key, literal(value))
+}
+
+// literal writes text between single quotes where it can, so that backslashes stay as they are.
+func literal(value any) string {
+	switch value := value.(type) {
+	case string:
+		if utf8.ValidString(value) && !strings.ContainsFunc(value, func(r rune) bool { return r == '\'' || !unicode.IsPrint(r) }) {
+			return "'" + value + "'"
+		}
+	case []string:
+		elements := make([]string, len(value))
+		for i, text := range value {
+			elements[i] = literal(text)
+		}
+		return "[" + strings.Join(elements, ", ") + "]"
+	}
+	text, err := toml.Marshal(value)
 	if err != nil {
 		panic(err) // every value is text, a number, a truth value or a list of those
 	}
-	w.Write(line)
+	return string(text)
 }
 
 func putChanged[T comparable](w *writer, key string, value, fallback T) {

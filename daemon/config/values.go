@@ -45,7 +45,7 @@ func (v value) want(what string) {
 		v.fail("must be %s, not %.80q", what, raw)
 	case map[string]any:
 		v.fail("must be %s, not a table", what)
-	case []any:
+	case []any, []map[string]any:
 		v.fail("must be %s, not a list", what)
 	default:
 		v.fail("must be %s, not %v", what, raw)
@@ -98,10 +98,18 @@ func suggest(key string, known []string) string {
 
 // list returns the elements. A single value stands for a list of one.
 func (v value) list() []value {
-	raw, ok := v.raw.([]any)
-	if !ok && v.present() {
-		return []value{v}
+	switch raw := v.raw.(type) {
+	case nil:
+		return nil
+	case []any:
+		return elementsOf(v, raw)
+	case []map[string]any:
+		return elementsOf(v, raw)
 	}
+	return []value{v}
+}
+
+func elementsOf[T any](v value, raw []T) []value {
 	elements := make([]value, len(raw))
 	for i, element := range raw {
 		elements[i] = value{v.doc, elementPath(v.path, i), element}
