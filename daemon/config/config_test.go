@@ -120,6 +120,10 @@ func TestFaultsNameFileLineAndKey(t *testing.T) {
 		{`shards = 3`, `shard = 3`, `f.toml:2: shard: unknown key; did you mean "shards"?`},
 		{`shards = 3`, `"a\nb" = 3`, `f.toml:2: "a\nb": unknown key`},
 		{`shards = 3`, `name = "/b"`, `f.toml:2: `},
+		{`tcp = []`, `"udp" = []`, `f.toml:7: listen.udp: is given twice`},
+		{`params = { alpha = 0.25 }`, "params = { a = [], a = [] }", `f.toml:36: prefix.params.a: is given twice`},
+		{`shards = 3`, `shards =`, `f.toml:2: `},
+		{`tcp = []`, "tcp = [ # ]\n '''\n[a]''',\n]", `f.toml:8: listen.tcp: must be an address`},
 		{`"/net/r1"`, `/net/r1`, `text needs quotes`},
 		{`"/net/r1"`, `“/net/r1”`, `use straight quotes`},
 		{`"/net/r1"`, `"/net//r1"`, `f.toml:1: name: `},
@@ -174,8 +178,12 @@ func TestEveryFaultIsListed(t *testing.T) {
 func TestEndlessAndDeepFilesAreRefused(t *testing.T) {
 	_, err := Load("/dev/zero")
 	testkit.Contains(t, err, "larger than 128 MiB")
-	_, err = Parse("f.toml", []byte("a = "+strings.Repeat("[", 5_000_000)))
-	testkit.Contains(t, err, "f.toml:1: ")
+	for _, step := range []string{"[", "{a=", "{a.b.c=["} {
+		_, err = Parse("f.toml", []byte("a = "+strings.Repeat(step, 5_000_000)))
+		testkit.Contains(t, err, "f.toml:1: lists and tables nest more than 32 deep")
+	}
+	_, err = Parse("f.toml", []byte(strings.Repeat("a.", 5_000_000)+"a = 1"))
+	testkit.Contains(t, err, "f.toml:1: lists and tables nest more than 32 deep")
 }
 
 func FuzzParse(f *testing.F) {
