@@ -64,7 +64,7 @@ func (s InterestSpec) encodeParameters() []byte {
 	if s.SignedAt.IsZero() {
 		return tail
 	}
-	info := tlv.AppendUint(nil, typeSignatureType, uint64(s.Signer.Type))
+	info := s.Signer.appendInfo(nil)
 	info = tlv.Append(info, typeSignatureNonce, binary.BigEndian.AppendUint64(nil, uint64(s.SignedAt.Nanosecond())<<32|uint64(s.Nonce)))
 	info = tlv.AppendUint(info, typeSignatureTime, uint64(s.SignedAt.UnixMilli()))
 	tail = tlv.Append(tail, typeInterestSignatureInfo, info)
@@ -79,6 +79,8 @@ type DataSpec struct {
 	FinalBlock  Component // left out if its type is 0
 	Content     []byte
 	Signer      Signer
+	// Validity, unless zero, is a certificate's.
+	Validity Validity
 }
 
 // Encode returns the packet.
@@ -99,7 +101,7 @@ func (s DataSpec) Encode() []byte {
 	wire = tlv.Append(wire, TypeName, s.Name)
 	wire = tlv.Append(wire, typeMetaInfo, meta)
 	wire = tlv.Append(wire, typeContent, s.Content)
-	wire = tlv.Append(wire, typeSignatureInfo, []byte{typeSignatureType, 1, byte(s.Signer.Type)})
+	wire = tlv.Append(wire, typeSignatureInfo, s.Validity.append(s.Signer.appendInfo(make([]byte, 0, 8))))
 	wire = tlv.Append(wire, typeSignatureValue, s.Signer.sign(wire[headRoom:]))
 
 	length := len(wire) - headRoom

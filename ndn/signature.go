@@ -25,6 +25,17 @@ const (
 type Signer struct {
 	Type SignatureType
 	Sign func(covered []byte) []byte
+	// KeyLocator, unless empty, names the key or its certificate.
+	KeyLocator Name
+}
+
+// appendInfo appends the elements that start a SignatureInfo.
+func (s Signer) appendInfo(info []byte) []byte {
+	info = tlv.AppendUint(info, typeSignatureType, uint64(s.Type))
+	if len(s.KeyLocator) > 0 {
+		info = tlv.Append(info, typeKeyLocator, tlv.Append(nil, TypeName, s.KeyLocator))
+	}
+	return info
 }
 
 func (s Signer) sign(covered []byte) []byte {
@@ -41,13 +52,17 @@ type Signature struct {
 	Covered, Value []byte
 	// Time is when an Interest was signed, or zero if it does not say.
 	Time time.Time
+	// Nonce is an Interest's SignatureNonce, if any.
+	Nonce []byte
+	// KeyLocator is empty unless the signature names its key.
+	KeyLocator Name
 }
 
 // Signature returns views of the signature and of what it covers.
 func (d *Data) Signature() Signature {
-	typ := signatureType(d.signatureInfo.of(d.wire))
+	info := d.signatureInfo.of(d.wire)
 	_, _, head, _ := tlv.Head(d.wire)
-	return Signature{Type: typ, Covered: d.wire[head:d.signatureInfo.end], Value: d.signature.of(d.wire)}
+	return Signature{Type: signatureType(info), KeyLocator: keyLocator(info), Covered: d.wire[head:d.signatureInfo.end], Value: d.signature.of(d.wire)}
 }
 
 // Signature reads a signature in the format of version 0.3, or in that of 0.2,
@@ -76,6 +91,7 @@ func (i *Interest) Signature() (s Signature, ok bool) {
 	if n, err := tlv.Uint(millis); err == nil {
 		s.Time = time.UnixMilli(int64(min(n, math.MaxInt64)))
 	}
-	s.Type = signatureType(info)
+	s.Type, s.KeyLocator = signatureType(info), keyLocator(info)
+	s.Nonce, _ = tlv.Find(info, typeSignatureNonce)
 	return s, ok && checkSignatureInfo(info) == nil
 }

@@ -67,3 +67,14 @@ func signatureType(info []byte) SignatureType {
 	n, _ := tlv.Uint(value)
 	return SignatureType(n)
 }
+
+// keyLocator returns nil unless the locator is a valid name.
+func keyLocator(info []byte) Name {
+	locator, _ := tlv.Find(info, typeKeyLocator)
+	value, _ := tlv.Find(locator, TypeName)
+	name, err := NameFromValue(value)
+	if err != nil {
+		return nil
+	}
+	return name
+}

@@ -27,6 +27,17 @@ func (v Validity) Holds(now time.Time) bool {
 // Validity returns the validity period of a certificate.
 func (d *Data) Validity() (Validity, error) { return findValidity(d.signatureInfo.of(d.wire)) }
 
+// append appends a ValidityPeriod, unless v is zero.
+func (v Validity) append(elements []byte) []byte {
+	const layout = "20060102T150405"
+	if v.NotAfter.IsZero() {
+		return elements
+	}
+	period := tlv.Append(nil, typeNotBefore, []byte(v.NotBefore.UTC().Format(layout)))
+	period = tlv.Append(period, typeNotAfter, []byte(v.NotAfter.UTC().Format(layout)))
+	return tlv.Append(elements, typeValidityPeriod, period)
+}
+
 func findValidity(elements []byte) (Validity, error) {
 	period, ok := tlv.Find(elements, typeValidityPeriod)
 	if !ok {
