@@ -22,6 +22,8 @@ type Offer struct {
 	MayBorrow bool
 	// ByDigest is true if it was asked for only by its digest.
 	ByDigest bool
+	// Unsolicited is true if nobody asked for it.
+	Unsolicited bool
 }
 
 // NoLender is Insert's result when it has done all it will.
@@ -55,6 +57,7 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 		n.Now, n.Name, n.Key, n.Wire, n.Room = s.now, name, item.Key, wire, s.room.of(len(wire))
 		n.Cost, n.Hits, n.FreshUntil, n.Newcomer = o.Cost, hits, o.FreshUntil, true
 	}
+	s.offered = arrival{o.FreshUntil, o.Unsolicited}
 	evictions := s.room.evictions
 	made, lender := s.makeRoom(p, item, o.MayBorrow)
 	if !made {
@@ -69,6 +72,7 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 	*e = entry{}
 	e.hash, e.freshUntil, e.wire, e.cost, e.ulc = o.Hash, o.FreshUntil, ref, o.Cost, o.ULC
 	e.hits, e.nameAt, e.nameEnd, e.standing = uint32(hits), nameAt, nameAt+uint16(len(name)), rank
+	e.unsolicited = o.Unsolicited
 	// Making room may have evicted the twin, so the index looks for it again.
 	s.index.add(id, twin != 0)
 	item.ID = id
@@ -102,6 +106,7 @@ func (s *Store) identical(twin ID, o *Offer) ID {
 func (s *Store) refresh(id ID, o *Offer) {
 	e := s.entries.At(id)
 	e.freshUntil, e.cost, e.ulc = max(e.freshUntil, o.FreshUntil), o.Cost, o.ULC
+	e.unsolicited = e.unsolicited && o.Unsolicited
 	s.index.refreshed(id)
 	switch p := s.partitions[e.partition]; {
 	case e.standing == superseded && o.ByDigest:
@@ -115,4 +120,22 @@ func (s *Store) refresh(id ID, o *Offer) {
 	default:
 		p.policy.Hit(e.slot, s.itemOf(id, e))
 	}
+}
+
+type arrival struct {
+	freshUntil  time.Duration
+	unsolicited bool
+}
+
+// policyFacts is an evict.Facts.
+type policyFacts struct{ store *Store }
+
+func (f policyFacts) Now() time.Duration { return f.store.now }
+
+func (f policyFacts) Arrival(id ID) (freshUntil time.Duration, unsolicited bool) {
+	if id == 0 {
+		return f.store.offered.freshUntil, f.store.offered.unsolicited
+	}
+	e := f.store.entries.At(id)
+	return e.freshUntil, e.unsolicited
 }

@@ -150,6 +150,9 @@ func (s *Store) newPartition(choice Choice, predecessor *Partition) *Partition {
 	switch choice.Scheme.Evicts {
 	case scheme.ByPolicy:
 		p.policy = choice.Evict.New(s.random)
+		if informed, ok := p.policy.(evict.Informed); ok {
+			informed.Use(policyFacts{s})
+		}
 	case scheme.ByValue, scheme.ByKnapsack:
 		p.valuer = &ranking{store: s, partition: p}
 		p.policy = p.valuer

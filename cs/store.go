@@ -35,6 +35,7 @@ type entry struct {
 	partition         partitionID // 0 while the slot is free
 	hasTwins, ordered bool        // see index
 	standing          standing
+	unsolicited       bool
 }
 
 func (s *Store) itemOf(id ID, e *entry) evict.Item {
@@ -67,6 +68,8 @@ type Store struct {
 	nextTimer        time.Duration
 
 	now time.Duration
+	// offered describes the Data of the latest Insert.
+	offered arrival
 	// answered is the Interest of the latest hit.
 	answered *scheme.Interest
 	// These are here so that passing them to a scheme allocates nothing.

@@ -73,6 +73,16 @@ func (s *Shard) Configure(c Choices) {
 	s.store.Configure(c.Caching)
 }
 
+// Rules are the Options that may change while a router runs.
+type Rules struct {
+	Regions         []ndn.Name
+	DefaultHopLimit uint8
+	Unsolicited     Unsolicited
+}
+
+// SetRules replaces those of the Options.
+func (s *Shard) SetRules(r Rules) { s.rules = r }
+
 // Switch turns the uses of the Content Store on or off.
 func (s *Shard) Switch(switches cs.Switches) { s.store.Switches = switches }
 

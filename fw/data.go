@@ -93,7 +93,7 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 // tellStrategy returns how long the strategy wants the entry to linger.
 func (s *Shard) tellStrategy(m *Message, e *table.Entry, upstream *table.Face) time.Duration {
 	call := s.call.begin(e, upstream, &ndn.Interest{})
-	call.data = m
+	call.data, call.Name = m, m.data.Name()
 	s.strategyFor(s.pit.Name(e)).OnData(&call.Event)
 	call.data = nil
 	return call.Linger
@@ -137,7 +137,7 @@ func (s *Shard) onData(m *Message) {
 	case m.solicited:
 	case m.from.ID == table.InternalFace:
 		return // a face event that nobody subscribes to
-	case s.router.options.Unsolicited.admits(m.from) && !m.scope.managed():
+	case s.rules.Unsolicited.admits(m.from) && !m.scope.managed():
 		m.hints = ulcheader.Hints{}
 	case m.wrongFace:
 		s.refuseData(m)
@@ -181,7 +181,7 @@ func (s *Shard) describe(subject *scheme.Subject, m *Message) {
 func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done bool) {
 	offer := cs.Offer{
 		Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, ULC: m.hints.ULC, FreshUntil: s.now + m.data.Freshness(),
-		ByDigest: m.solicited && !m.byName, MayBorrow: m.lendersAsked < s.router.Shards()-1,
+		ByDigest: m.solicited && !m.byName, Unsolicited: !m.solicited, MayBorrow: m.lendersAsked < s.router.Shards()-1,
 	}
 	lender := s.store.Insert(partition, &offer)
 	if lender == cs.NoLender {

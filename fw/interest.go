@@ -6,6 +6,7 @@ import (
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
 	"forwarderd/ndn"
+	"forwarderd/strategy"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
 )
@@ -47,7 +48,7 @@ func (s *Shard) receiveInterest(m *Message) {
 
 func (s *Shard) inProducerRegion(interest *ndn.Interest) bool {
 	for hint := range interest.ForwardingHint() {
-		if slices.ContainsFunc(s.router.options.Regions, func(region ndn.Name) bool { return region.HasPrefix(hint) }) {
+		if slices.ContainsFunc(s.rules.Regions, func(region ndn.Name) bool { return region.HasPrefix(hint) }) {
 			return true
 		}
 	}
@@ -153,7 +154,7 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackNoRoute)
 		return
 	}
-	if limit := s.router.options.DefaultHopLimit; limit > 0 {
+	if limit := s.rules.DefaultHopLimit; limit > 0 {
 		if _, ok := interest.HopLimit(); !ok && interest.SetHopLimit(s.edited[:], limit) != nil {
 			s.drop(dropTooLong)
 			return
@@ -185,10 +186,23 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 func (s *Shard) dispatch(call *strategyCall, scope scope) {
 	e := call.Entry
 	call.findHops(scope)
-	s.strategyFor(call.interest.Name()).OnInterest(&call.Event)
+	call.Name, call.Timeout = call.interest.Name(), 0
+	s.strategyFor(call.Name).OnInterest(&call.Event)
+	if call.Timeout > 0 {
+		s.pit.SetTimeout(e, s.now+call.Timeout)
+	}
 	s.newHops.wanted = s.newHops.wanted || e.WantsNewHops
 	if call.rejected {
 		s.drop(dropNoRoute)
 		s.abandon(e)
+	}
+}
+
+// onTimeout tells the strategy that the time it has set is up.
+func (s *Shard) onTimeout(e *table.Entry) {
+	timed, ok := s.strategyFor(s.pit.Name(e)).(strategy.Timed)
+	if call := s.recallAny(e); ok && call != nil {
+		call.findHops(scopeOf(call.interest.Name()))
+		timed.OnTimeout(&call.Event)
 	}
 }

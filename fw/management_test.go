@@ -2,6 +2,7 @@ package fw
 
 import (
 	"testing"
+	"time"
 
 	"forwarderd/cs"
 	"forwarderd/internal/testkit"
@@ -59,4 +60,66 @@ func TestStoreSwitches(t *testing.T) {
 		testkit.Equal(r.t, "not admitting, and cached", hits(cs.Switches{NoAdmit: true}, "/a"), [2]bool{true, true})
 		testkit.Equal(r.t, "not admitting", hits(cs.Switches{NoAdmit: true}, "/b"), [2]bool{})
 	})
+}
+
+func TestAnApplicationMayHaveNamesUnderLocalhopManagement(t *testing.T) {
+	const uri = "/localhop/nfd/rib/routable-prefixes"
+	for _, open := range []bool{false, true} {
+		everyRig(t, Options{RemoteManagement: open}, func(r *rig) {
+			r.internal()
+			server := r.app(uri)
+			r.remote("/localhop/nfd").fetch(ask(uri), server, answer(uri))
+			r.app().fetch(ask(uri), server, answer(uri))
+		})
+	}
+}
+
+func TestTheRoutersOwnLocalhopCommandsFollowADefaultRoute(t *testing.T) {
+	const uri = "/localhop/nfd/rib/register"
+	everyRig(t, Options{}, func(r *rig) { r.internal().fetch(ask(uri), r.remote("/"), answer(uri)) })
+}
+
+func TestAWithheldFaceGetsPendingInterestsOnlyAfterwards(t *testing.T) {
+	everyRig(t, Options{}, func(r *rig) {
+		r.useStrategy("/p", "multicast")
+		r.app().express(ask("/p/1"))
+		held, other := r.app(), r.app()
+		r.Withhold([]table.FaceID{held.ID})
+		held.route("/p", 0)
+		other.route("/p", 0).wantInterest()
+		r.wantSilence()
+		r.Withhold(nil)
+		r.settle()
+		held.wantInterest()
+	})
+}
+
+func TestPriorityFIFOEvictsUnsolicitedThenStaleThenOldest(t *testing.T) {
+	r := newRig(t, Options{Shards: 1, Unsolicited: AdmitNetwork, Capacity: cs.Usage{Bytes: 1 << 20, Packets: 4}})
+	r.cacheWith(cs.Setting{Scheme: "lce", Evict: "priority_fifo"})
+	producer, c := r.remote("/"), r.app()
+	fetch := func(uri string, freshness time.Duration) { c.fetch(ask(uri), producer, freshFor(uri, freshness)) }
+	cached := func() (names string) {
+		for _, letter := range "abcdefghuv" {
+			interest := testkit.Interest(ask("/" + string(letter)).Encode())
+			if r.shards[0].store.Find(r.now, interest, r.options.Key.Hash(interest.Name())) != 0 {
+				names += string(letter)
+			}
+		}
+		return names
+	}
+	fetch("/a", time.Hour)
+	fetch("/b", 2*time.Second)
+	fetch("/c", time.Second)
+	producer.send(freshFor("/u", time.Hour))
+	r.wait(3 * time.Second)
+	c.express(ask("/a"))
+	c.next("a hit, which saves nothing from its turn")
+	for _, step := range [][2]string{{"/d", "abcd"}, {"/e", "abde"}, {"/f", "adef"}, {"/g", "defg"}} {
+		fetch(step[0], time.Hour)
+		testkit.Equal(t, "after "+step[0], cached(), step[1])
+	}
+	fetch("/h", 0)
+	producer.send(freshFor("/v", time.Hour))
+	testkit.Equal(t, "after newcomers that are stale or unsolicited", cached(), "defg")
 }

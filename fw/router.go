@@ -68,6 +68,7 @@ type Router struct {
 	pitLimits  table.PITLimits
 	watched    prefixWatch
 	strategies sharedStrategies
+	withheld   withheldFaces
 }
 
 // NewRouter returns a router with empty tables.

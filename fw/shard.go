@@ -45,6 +45,7 @@ type Shard struct {
 	out    Output
 	random *rand.Rand
 	now    time.Duration
+	rules  Rules
 
 	pit        *table.PIT
 	dead       *table.DeadNonces
@@ -82,6 +83,7 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 	}
 	s := &Shard{
 		router: r, index: index, out: out, random: random,
+		rules:      Rules{Regions: o.Regions, DefaultHopLimit: o.DefaultHopLimit, Unsolicited: o.Unsolicited},
 		pit:        table.NewPIT(o.Key, r.pitLimits),
 		dead:       table.NewDeadNonces(int(max(o.PITEntries, DefaultPITEntries)) / o.Shards),
 		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching, peers),
@@ -90,7 +92,7 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 	}
 	s.matches, s.asked, s.hintField = cacheline.Slice[*table.Entry](), cacheline.Slice[ulcheader.Hints](), cacheline.Slice[byte]()
 	s.call.Hops = cacheline.Slice[*table.Face]()
-	s.call.shard, s.call.Actions, s.call.Rand = s, &s.call, random
+	s.call.shard, s.call.Actions, s.call.Rand, s.call.Key = s, &s.call, random, o.Key
 	return s
 }
 
@@ -98,6 +100,7 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 func (s *Shard) Advance(now time.Duration) {
 	s.now = now
 	s.pit.Advance(now, s.abandon)
+	s.pit.Timeouts(now, s.onTimeout)
 	s.dead.Expire(now)
 	s.store.Advance(now)
 	s.offerNewHops()

@@ -90,12 +90,14 @@ var (
 	channelHops = map[domain.Channel][]table.NextHop{domain.DataChannel: {{Face: table.DetourFace}}, domain.CallChannel: {{Face: table.AgentFace}}}
 )
 
-// nearManagementHops leads /localhop/nfd to this router, since some libraries
-// use it over TCP and WebSocket even on one host. Where that very prefix has a
-// route, applications mean the neighbour at its end.
+// nearManagementHops leads /localhop/nfd to this router, since some libraries use it
+// over TCP and WebSocket even on one host. Where that very prefix has a route, applications
+// mean the neighbour at its end. A longer route leads to an application with names of its own there.
 func (c *strategyCall) nearManagementHops(routed []table.NextHop) []table.NextHop {
 	switch {
-	case c.Ingress.Local && len(c.Route) >= len(nearManagementPrefix):
+	case len(c.Route) > len(nearManagementPrefix), c.Ingress.ID == table.InternalFace:
+		return routed
+	case c.Ingress.Local && len(c.Route) == len(nearManagementPrefix):
 		return routed
 	case c.Ingress.Local || c.shard.router.options.RemoteManagement:
 		return internalHop

@@ -27,17 +27,20 @@ func (s *bestRoute) OnInterest(e *Event) {
 		e.Forward(e.Hops[0])
 		return
 	}
-	var lastSent time.Duration
-	for i := range e.Entry.Out {
-		lastSent = max(lastSent, e.Entry.Out[i].SentAt)
-	}
-	if s.suppresses(e.Now-lastSent, e.Entry.Suppression) {
+	if s.suppresses(e.Now-lastSentAt(e.Entry), e.Entry.Suppression) {
 		return
 	}
 	e.Entry.Suppression = s.after(e.Entry.Suppression)
 	if hop := retryHop(e); hop != nil {
 		e.Forward(hop)
 	}
+}
+
+func lastSentAt(entry *table.Entry) (at time.Duration) {
+	for i := range entry.Out {
+		at = max(at, entry.Out[i].SentAt)
+	}
+	return at
 }
 
 func inUse(e *Event, hop *table.Face) bool {

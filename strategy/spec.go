@@ -21,6 +21,7 @@ var definitions = []definition{
 	{"best-route", 5, newBestRoute},
 	{"multicast", 5, newMulticast},
 	{"asf", 5, newASF},
+	{"access", 1, newAccess},
 	{"random", 1, newRandom},
 	{"self-learning", 1, newSelfLearning},
 }

@@ -29,6 +29,12 @@ type Strategy interface {
 	NacksLoops() bool
 }
 
+// Timed is a Strategy that sets Event.Timeout.
+type Timed interface {
+	// OnTimeout is called if no Data has come by then, for an Interest that still waits.
+	OnTimeout(*Event)
+}
+
 // Event is what a strategy knows and can do during one call.
 type Event struct {
 	Actions
@@ -36,6 +42,9 @@ type Event struct {
 	Rand    *rand.Rand
 	Entry   *table.Entry
 	Ingress *table.Face
+	// Name is the Interest's in OnInterest, and the Data's in OnData. Key is the router's, for hashing names.
+	Name ndn.Name
+	Key  table.HashKey
 	// Hops are the next hops that scope and link type allow for an Interest
 	// from Ingress, cheapest first, and Route is their prefix in the FIB. OnNack
 	// and OnData get neither.
@@ -46,6 +55,8 @@ type Event struct {
 	NonDiscovery bool
 	// Linger, if OnData sets it, keeps the entry that long for slower upstreams.
 	Linger time.Duration
+	// Timeout, if OnInterest sets it, is how long until OnTimeout.
+	Timeout time.Duration
 }
 
 // Actions act on the entry of the current Event.

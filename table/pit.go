@@ -56,6 +56,8 @@ type PIT struct {
 	timers         wheel.Wheel
 	slots, storage quota.Account
 	shares         shares
+	// timeouts are the strategies'. It is nil until one asks.
+	timeouts *wheel.Wheel
 
 	key HashKey
 	// wantDigest counts the entries that end in an implicit digest, by the hash
@@ -329,6 +331,9 @@ func (p *PIT) Remove(e *Entry) {
 	p.storage.Refund(int64(e.name.Size()))
 	p.packets.Free(e.name)
 	p.timers.Cancel(e.id)
+	if e.hasTimeout {
+		p.timeouts.Cancel(e.id)
+	}
 	p.index.Remove(e.Hash, e.id)
 	p.entries.Free(e.id)
 	e.id = 0
@@ -343,8 +348,8 @@ func (p *PIT) Advance(now time.Duration, expire func(*Entry)) {
 	p.storage.Settle()
 }
 
-// NextExpiry returns when Advance should be called next.
-func (p *PIT) NextExpiry() time.Duration { return p.timers.Next() }
+// NextExpiry returns when Advance and Timeouts should be called next.
+func (p *PIT) NextExpiry() time.Duration { return min(p.timers.Next(), p.nextTimeout()) }
 
 // Cursor is a position in a walk of the PIT. The zero value is the start.
 type Cursor struct{ visited slab.ID }

@@ -36,6 +36,8 @@ type Entry struct {
 	WantsNewHops bool
 	// Lingering entries have had their Data, and only wait for slower upstreams.
 	Lingering bool
+
+	hasTimeout bool
 }
 
 // InRecord is the latest Interest from one downstream.

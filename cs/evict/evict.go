@@ -53,6 +53,7 @@ func Definitions() []Definition {
 		{"random", "Evicts at random", func(r *rand.Rand) Policy { return &random{source: r} }},
 		{"s3fifo", "S3-FIFO: drops newcomers early unless they are hit", func(*rand.Rand) Policy { return newS3FIFO() }},
 		{"arc", "ARC: balances packets asked for once against the others", func(*rand.Rand) Policy { return newARC() }},
+		{"priority_fifo", "NFD's: evicts unsolicited Data, then stale Data, then the oldest", func(*rand.Rand) Policy { return newPriorityFIFO() }},
 	}
 }
 

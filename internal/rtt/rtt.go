@@ -32,3 +32,6 @@ func (e *Estimator) Timeout() time.Duration {
 	}
 	return e.mean + max(4*e.deviation, leastMargin)
 }
+
+// Deviation returns the smoothed distance of the samples from their mean.
+func (e *Estimator) Deviation() time.Duration { return e.deviation }
