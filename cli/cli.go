@@ -4,14 +4,20 @@ package cli
 
 import (
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"forwarderd/internal/cliutil"
 )
 
-// Main runs the command line.
-func Main() { cliutil.Run(Command(), os.Args[1:]) }
+// Main runs the command line. Under the name nfd, that is NFD's.
+func Main() {
+	if filepath.Base(os.Args[0]) == "nfd" {
+		os.Exit(runAsNFD(os.Args[1:], os.Stdout, os.Stderr))
+	}
+	cliutil.Run(Command(), os.Args[1:])
+}
 
 // Command returns the root of the commands.
 func Command() *cobra.Command {

@@ -23,7 +23,7 @@ func runCommand() *cobra.Command {
 		}
 		return daemon.Run(cmd.Context(), path, cmd.ErrOrStderr())
 	})
-	cmd.Flags().StringVarP(&path, "config", "c", "", "configuration `file`")
+	cmd.Flags().StringVarP(&path, "config", "c", "", "configuration `file`, in TOML or in the syntax of nfd.conf")
 	return cmd
 }
 
@@ -35,7 +35,7 @@ func reloadCommand() *cobra.Command {
 }
 
 func configCommand() *cobra.Command {
-	return cliutil.Group("config", "Check a configuration, or print the default or the running one",
+	return cliutil.Group("config", "Check or convert a configuration, or print the default or the running one",
 		clientCommand("dump", "Print the running state as a configuration", func(s *session) error {
 			dump, err := control.Config.FetchOne(s.conn)
 			if err == nil {
@@ -48,13 +48,24 @@ func configCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if c.Listen != nil && c.Listen.Unix == "" {
+			if c.Listen != nil && c.Listen.Unix == "" && !c.FromNFD {
 				cmd.PrintErrln("note: [listen] has no unix, so there is no socket for commands and applications unless systemd passes one")
 			}
-			for _, warning := range c.Absent(cmd.Context()) {
+			for _, warning := range append(c.Notes, c.Absent(cmd.Context())...) {
 				cmd.PrintErrln("warning:", warning)
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is valid: %d faces, %d routes\n", args[0], len(c.Faces), len(c.Routes))
+			return err
+		}),
+		cliutil.Command("convert FILE", "Print the settings of an nfd.conf as TOML", func(cmd *cobra.Command, args []string) error {
+			c, err := config.Load(args[0])
+			if err != nil {
+				return err
+			}
+			for _, note := range c.Notes {
+				cmd.PrintErrln("warning:", note)
+			}
+			_, err = cmd.OutOrStdout().Write(c.Encode())
 			return err
 		}),
 		cliutil.Command("default", "Print the default configuration, with comments", func(cmd *cobra.Command, _ []string) error {

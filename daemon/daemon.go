@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"forwarderd/daemon/config"
 	"forwarderd/daemon/internal/logging"
@@ -41,6 +42,7 @@ type Daemon struct {
 	options Options
 	log     *slog.Logger
 	level   slog.LevelVar
+	handler slog.Handler
 	server  *mgmt.Server
 	router  *fw.Router
 	faces   *face.System
@@ -83,6 +85,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 	}
 	d := &Daemon{options: o, config: c}
 	d.openLog()
+	d.logNotes(c)
 	if err := d.assemble(); err != nil {
 		return nil, err
 	}
@@ -99,11 +102,18 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 func (d *Daemon) openLog() {
 	d.level.Set(d.config.LogLevel)
 	options := &slog.HandlerOptions{Level: &d.level}
-	handler := slog.Handler(slog.NewTextHandler(d.options.Logs, options))
+	d.handler = slog.NewTextHandler(d.options.Logs, options)
 	if d.config.LogJSON {
-		handler = slog.NewJSONHandler(d.options.Logs, options)
+		d.handler = slog.NewJSONHandler(d.options.Logs, options)
 	}
-	d.log = slog.New(logging.Limit(handler))
+	d.log = slog.New(logging.Limit(d.handler))
+}
+
+// logNotes passes by the level, which is no reason to hide that a setting is not honoured.
+func (d *Daemon) logNotes(c *config.Config) {
+	for _, note := range c.Notes {
+		_ = d.handler.Handle(context.Background(), slog.NewRecord(time.Now(), slog.LevelWarn, note, 0))
+	}
 }
 
 // assemble makes the parts, with nothing open.
@@ -123,11 +133,12 @@ func (d *Daemon) assemble() (err error) {
 	d.router = fw.NewRouter(fw.Options{
 		Shards: shardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
 		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
-		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited, RemoteManagement: len(trusted) > 0, Domain: d.domain,
+		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited,
+		RemoteManagement: len(trusted) > 0 || c.Management.Trust.Localhop != nil, Domain: d.domain,
 	})
 	d.faces, err = face.NewSystem(d.router, choices.Resolved(), face.Options{
 		Limits: limitsOf(c, group), IdleTimeout: c.IdleTimeout, PartialPackets: c.Limits.PartialPackets, Cores: c.Cores, NoXDP: c.NoXDP,
-		Patient: true, Log: d.log,
+		Patient: !c.FromNFD, Log: d.log, // NFD does not start without its ports
 	})
 	if err != nil {
 		return err
@@ -137,7 +148,8 @@ func (d *Daemon) assemble() (err error) {
 	}
 	d.server = mgmt.NewServer(d.router, d.faces, mgmt.Options{
 		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: d.domain, Agent: d.agent, Log: d.log,
-		TrustedKeys: trusted, AnnouncementKeys: announcers, Readvertise: c.Management.Readvertise, Reload: d.Reload, Dump: d.dump,
+		TrustedKeys: trusted, AnnouncementKeys: announcers, Trust: c.Management.Trust, Propagation: c.Management.Propagation,
+		Readvertise: c.Management.Readvertise, Reload: d.Reload, Dump: d.dump,
 	})
 	return nil
 }

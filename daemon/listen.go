@@ -8,7 +8,6 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/internal/socketpath"
-	"forwarderd/table"
 )
 
 const defaultMetricsAddress = "127.0.0.1:9363"
@@ -43,15 +42,23 @@ func (d *Daemon) listenOnNetwork(running context.Context, listen *config.Listen)
 			return err
 		}
 	}
-	interfaces := face.Interfaces{Ethernet: listen.Ethernet, Multicast: listen.Multicast, Groups: listen.MulticastGroups, LinkType: table.MultiAccess}
-	if listen.AdHoc {
-		interfaces.LinkType = table.AdHoc
-	}
-	if err := d.faces.ListenOn(interfaces); err != nil {
+	if err := d.listenOnInterfaces(listen); err != nil {
 		return err
 	}
 	if listen.Metrics == "" {
 		return nil
 	}
 	return d.faces.KeepOpen("http://"+listen.Metrics, func(context.Context) error { return d.serveMonitoring(running, listen) })
+}
+
+func (d *Daemon) listenOnInterfaces(listen *config.Listen) error {
+	interfaces := listen.Interfaces()
+	// NFD's sample file asks for Ethernet, and is also for users who may not have it.
+	if d.config.FromNFD && len(interfaces.Ethernet)+len(interfaces.EthernetMulticast) > 0 {
+		if err := face.CheckEthernetPermitted(); err != nil {
+			d.log.Warn("there will be no Ethernet faces", "reason", err)
+			interfaces.Ethernet, interfaces.EthernetMulticast = nil, nil
+		}
+	}
+	return d.faces.ListenOn(interfaces)
 }

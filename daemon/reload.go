@@ -12,6 +12,8 @@ import (
 
 	"forwarderd/daemon/config"
 	"forwarderd/face"
+	"forwarderd/fw"
+	"forwarderd/internal/trust"
 	"forwarderd/mgmt"
 	"forwarderd/table"
 )
@@ -38,6 +40,9 @@ func (d *Daemon) reload(ctx context.Context) error {
 	if d.options.Path == "" {
 		return errors.New("the router was started without --config")
 	}
+	if d.config.FromNFD {
+		return d.reloadNFD(ctx)
+	}
 	next, err := config.Load(d.options.Path)
 	if err != nil {
 		return err
@@ -49,6 +54,7 @@ func (d *Daemon) reload(ctx context.Context) error {
 	if len(keys) > 0 {
 		return fmt.Errorf("a restart is needed to change %s", strings.Join(keys, ", "))
 	}
+	d.logNotes(next)
 	return d.apply(ctx, next)
 }
 
@@ -57,7 +63,8 @@ type change struct {
 	*config.Config
 	faces map[face.URI]table.FaceID
 	// opened is what to close if the change is given up.
-	opened []table.FaceID
+	opened         []table.FaceID
+	authorizations []mgmt.Authorization
 	// adopted are the remotes whose faces were there already.
 	adopted []face.URI
 }
@@ -66,6 +73,9 @@ type change struct {
 func (d *Daemon) apply(ctx context.Context, c *config.Config) error {
 	next := &change{Config: c, faces: map[face.URI]table.FaceID{}}
 	group, err := c.Management.GroupID()
+	if err == nil {
+		next.authorizations, err = loadAuthorizations(c.Management.Authorizations)
+	}
 	if err == nil {
 		err = d.openFaces(ctx, next)
 	}
@@ -84,6 +94,21 @@ func (d *Daemon) apply(ctx context.Context, c *config.Config) error {
 		}
 	}
 	return err
+}
+
+func loadAuthorizations(list []config.Authorization) (loaded []mgmt.Authorization, _ error) {
+	for _, a := range list {
+		var keys trust.Keys
+		if a.CertFile != "" {
+			key, err := trust.Load(a.CertFile)
+			if err != nil {
+				return nil, err
+			}
+			keys = trust.Keys{key}
+		}
+		loaded = append(loaded, mgmt.Authorization{Keys: keys, Privileges: a.Privileges})
+	}
+	return loaded, nil
 }
 
 func (d *Daemon) openFaces(ctx context.Context, next *change) error {
@@ -137,7 +162,9 @@ func (d *Daemon) settingsOf(next *change) *mgmt.Settings {
 		named[f.Name] = next.faces[f.Remote]
 	}
 	s := &mgmt.Settings{
-		Strategies: next.Strategies, Caching: next.Caching, Capacity: next.Capacity, Switches: next.Switches,
+		Strategies: next.Strategies, Caching: next.Caching, Capacity: next.Capacity, PacketsOnly: next.PacketsOnly, Switches: next.Switches,
+		Rules:          fw.Rules{Regions: next.Regions, DefaultHopLimit: next.DefaultHopLimit, Unsolicited: next.Unsolicited},
+		Authorizations: next.authorizations, RefusedSchemes: next.Management.RefusedSchemes,
 		Limits: mgmt.Limits{RoutesPerFace: next.Limits.RoutesPerFace, RequestRate: next.Limits.ManagementRate},
 	}
 	for _, r := range next.Routes {
@@ -151,7 +178,11 @@ func (d *Daemon) settingsOf(next *change) *mgmt.Settings {
 }
 
 func limitsOf(c *config.Config, group *uint32) face.Limits {
-	return face.Limits{MaxFaces: c.Limits.Faces, StreamQueue: c.Limits.StreamQueue, UDPAllow: c.OnDemand.Allow, UDPRate: c.OnDemand.Rate, OnDemandMTU: c.OnDemand.MTU, ManagementGroup: group}
+	return face.Limits{
+		MaxFaces: c.Limits.Faces, StreamQueue: c.Limits.StreamQueue, UDPAllow: c.OnDemand.Allow, UDPRate: c.OnDemand.Rate, OnDemandMTU: c.OnDemand.MTU,
+		ManagementGroup: group, PrivilegedLoopbackTCP: c.Management.TrustLoopbackTCP, PrivilegedLocal: c.Management.Trust.Localhost != nil,
+		LocalTCP: cmp.Or(c.Listen, &config.Listen{}).LocalTCP, UDPMTU: c.UDPMTU, NoMarking: c.NoMarking,
+	}
 }
 
 // commit can only fail for a face that has closed in the meantime, as if just after.

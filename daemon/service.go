@@ -13,6 +13,7 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"forwarderd/daemon/config"
+	"forwarderd/daemon/internal/privilege"
 )
 
 // What Options.Notify is told, in systemd's words.
@@ -23,15 +24,25 @@ const (
 
 // Run makes this process a router until ctx ends. It reloads on SIGHUP, and does
 // what systemd asks of a service. A path of "" gives the default configuration.
-func Run(ctx context.Context, path string, logs io.Writer) (err error) {
+func Run(ctx context.Context, path string, logs io.Writer) error {
+	if path == "" {
+		return RunWith(ctx, path, logs, func(string) (*config.Config, error) { return config.Default(), nil })
+	}
+	return RunWith(ctx, path, logs, config.Load)
+}
+
+// RunWith is Run with a choice of how the file is first read.
+func RunWith(ctx context.Context, path string, logs io.Writer, load func(path string) (*config.Config, error)) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
-	c := config.Default()
-	if path != "" {
-		if c, err = config.Load(path); err != nil {
-			return err
-		}
+	c, err := load(path)
+	if err != nil {
+		return err
+	}
+	identity, err := privilege.Lookup(c.User, c.Group)
+	if err != nil {
+		return err
 	}
 	patience, err := systemd.SdWatchdogEnabled(true)
 	if err != nil {
@@ -41,6 +52,10 @@ func Run(ctx context.Context, path string, logs io.Writer) (err error) {
 	notify := func(state string) { _, _ = systemd.SdNotify(false, state) } // systemd notices what it misses
 	d, err := Start(ctx, c, Options{Logs: logs, Path: path, Inherited: activation.Files(true), Notify: notify})
 	if err != nil {
+		return err
+	}
+	if err := identity.Assume(); err != nil {
+		d.Close()
 		return err
 	}
 	debug.FreeOSMemory() // a large file leaves much garbage

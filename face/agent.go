@@ -14,7 +14,7 @@ import (
 // function returned sends a copy of a packet from the face.
 func (s *System) OpenAgentFace(deliver func(packet []byte, nack ndn.NackReason) bool) (emit func(packet []byte)) {
 	f := s.table.addReserved(table.AgentFace, "domain://", agentTransport{deliver: deliver})
-	return func(packet []byte) { s.emitFrom(f, bytes.Clone(packet)) }
+	return func(packet []byte) { s.emitFrom(f, ndn.Frame{Fragment: bytes.Clone(packet)}) }
 }
 
 type agentTransport struct {

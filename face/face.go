@@ -40,8 +40,10 @@ type Info struct {
 	Settings
 	RemoteURI, LocalURI string
 	Local, Privileged   bool
-	LinkType            table.LinkType
-	Down                bool
+	// User is that of the process at the other end of a Unix socket, and otherwise nil.
+	User     *uint32
+	LinkType table.LinkType
+	Down     bool
 	// Fault says why it is down.
 	Fault Fault
 	// IO is af_xdp or af_packet for an Ethernet face, and otherwise "".

@@ -31,7 +31,7 @@ func (h Host) CheckAddress(address netip.AddrPort) error {
 func (h Host) CheckInterface(selector string, needsEthernet bool) error {
 	s := devices.Selector(selector)
 	if !s.IsName() {
-		if s.Excludes() || slices.ContainsFunc(h.picture.Links, func(l *netwatch.Link) bool { return !l.Loopback && s.Matches(l.Name) }) {
+		if s.Excludes() || slices.ContainsFunc(h.picture.Links, func(l *netwatch.Link) bool { return !l.Loopback && s.Matches(l.Device()) }) {
 			return nil
 		}
 		return fmt.Errorf("no interface matches %q", selector)

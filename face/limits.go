@@ -28,6 +28,16 @@ type Limits struct {
 	OnDemandMTU int
 	// ManagementGroup, unless nil, is a group whose members have full rights.
 	ManagementGroup *uint32
+	// PrivilegedLoopbackTCP gives full rights to the TCP peers on loopback, and
+	// PrivilegedLocal to every local application.
+	PrivilegedLoopbackTCP, PrivilegedLocal bool
+	// LocalTCP, unless nil, replaces loopback as the subnets in which both ends of a TCP
+	// face must be for it to be local. One that follows a ! is left out, and * is every one.
+	LocalTCP []string
+	// UDPMTU, unless 0, bounds the frames of the unicast UDP faces that have no MTU of their own.
+	UDPMTU int
+	// NoMarking turns congestion marks off in the settings that faces start with.
+	NoMarking bool
 }
 
 // SetLimits also closes the on-demand UDP faces of hosts that are no longer allowed.
@@ -35,5 +45,5 @@ func (s *System) SetLimits(l Limits) {
 	l.MaxFaces, l.StreamQueue = cmp.Or(l.MaxFaces, DefaultMaxFaces), cmp.Or(l.StreamQueue, DefaultStreamQueue)
 	s.env.Limits.Store(new(transport.Limits(l)))
 	s.udp.CloseDisallowed()
-	s.table.applyOnDemandMTU()
+	s.table.applyMTULimits()
 }

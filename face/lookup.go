@@ -15,7 +15,7 @@ import (
 func (t *faceTable) infoLocked(e *entry) Info {
 	info := Info{
 		ID: e.id, Settings: e.Settings, RemoteURI: e.RemoteURI, LocalURI: e.LocalURI,
-		Local: e.Local, Privileged: e.Privileged, LinkType: e.LinkType, Down: e.Down(), Fault: Fault(e.Fault), IO: e.IO,
+		Local: e.Local, Privileged: e.Privileged, User: e.User, LinkType: e.LinkType, Down: e.Down(), Fault: Fault(e.Fault), IO: e.IO,
 	}
 	info.MTU = t.mtuOf(e)
 	if e.expires() {

@@ -2,6 +2,7 @@ package face
 
 import (
 	"bytes"
+	"context"
 
 	"forwarderd/face/internal/link"
 	"forwarderd/fw"
@@ -37,13 +38,33 @@ func (s *System) queueRouteNews(news fw.RouteNews) {
 }
 
 // Emit sends a packet, which the System keeps, from the internal face.
-func (s *System) Emit(packet []byte) { s.emitFrom(s.internal, packet) }
+func (s *System) Emit(packet []byte) { s.emitFrom(s.internal, ndn.Frame{Fragment: packet}) }
 
-func (s *System) emitFrom(f *link.Face, packet []byte) {
+// EmitTo is Emit for an Interest that is to leave by one face, whatever the FIB says.
+func (s *System) EmitTo(interest []byte, face table.FaceID) {
+	s.emitFrom(s.internal, ndn.Frame{Fragment: interest, NextHopFaceID: uint64(face)})
+}
+
+// AwaitEmitted waits for the Data that has been emitted to reach its faces' queues.
+// Only loops that are held back by a flood can still have it afterwards.
+func (s *System) AwaitEmitted(ctx context.Context) error {
+	// Mail is taken within three rounds of its being written: one for the sender to end
+	// its turn, and two for the receiver to begin one. Data goes to the owner of its name,
+	// perhaps by way of a shard that watches a prefix, and then to the face's loop.
+	const rounds, hops = 3, 4
+	for range rounds * hops {
+		if err := s.eachLoop(ctx, func(*link.Service) {}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *System) emitFrom(f *link.Face, frame ndn.Frame) {
 	l := s.env.Services[0]
 	l.Post(func() {
 		if from := f.State(); from != nil {
-			l.Inject(from, packet)
+			l.Inject(from, frame)
 		}
 	})
 }

@@ -66,9 +66,18 @@ func DefaultSettings() Settings {
 	}
 }
 
-// onDemandSettings returns the settings of a face that a peer has made.
-func onDemandSettings(local bool) Settings {
+// InitialSettings is DefaultSettings under the System's Limits.
+func (s *System) InitialSettings() Settings { return s.table.initialSettings() }
+
+func (t *faceTable) initialSettings() Settings {
 	settings := DefaultSettings()
+	settings.Marking.On = !t.env.Limits.Load().NoMarking
+	return settings
+}
+
+// onDemandSettings returns the settings of a face that a peer has made.
+func (t *faceTable) onDemandSettings(local bool) Settings {
+	settings := t.initialSettings()
 	settings.Persistency = OnDemand
 	if local {
 		settings.Link = ulcheader.Link{}
@@ -77,8 +86,8 @@ func onDemandSettings(local bool) Settings {
 }
 
 // groupSettings returns the settings of a multicast face.
-func groupSettings(name string) Settings {
-	settings := DefaultSettings()
+func (t *faceTable) groupSettings(name string) Settings {
+	settings := t.initialSettings()
 	settings.Name, settings.Persistency = name, Permanent
 	return settings
 }

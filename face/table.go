@@ -91,17 +91,18 @@ func (t *faceTable) AdmitsOnDemand() bool {
 }
 
 func (t *faceTable) AddOnDemand(f *link.Face, spec transport.Spec) error {
-	return t.add(f, spec, onDemandSettings(spec.Local))
+	return t.add(f, spec, t.onDemandSettings(spec.Local))
 }
 
 func (t *faceTable) AddGroup(f *link.Face, name string, spec transport.Spec) error {
-	return t.add(f, spec, groupSettings(name))
+	return t.add(f, spec, t.groupSettings(name))
 }
 
 func (t *faceTable) add(f *link.Face, spec transport.Spec, settings Settings) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	e := &entry{face: f, Settings: settings, Spec: spec}
+	e.Privileged = e.Privileged || e.Local && t.env.Limits.Load().PrivilegedLocal
 	switch {
 	case t.env.Closing.Err() != nil:
 		return ErrClosed
@@ -126,7 +127,7 @@ func (t *faceTable) addReserved(id table.FaceID, uri string, through link.Transp
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	e := &entry{id: id, face: t.env.NewFace(through), Settings: Settings{Persistency: Permanent, LocalFields: id == table.InternalFace}, Spec: transport.Spec{
-		Condition: transport.Condition{RemoteURI: uri, LocalURI: uri, Local: true},
+		Condition: transport.Condition{RemoteURI: uri, LocalURI: uri, Local: true}, Privileged: id == table.InternalFace,
 	}}
 	t.reserved++
 	t.enterLocked(e)
@@ -172,14 +173,17 @@ func (t *faceTable) mtuOf(e *entry) int {
 	if chosen == 0 && e.expires() {
 		chosen = t.env.Limits.Load().OnDemandMTU
 	}
+	if chosen == 0 && e.Kind == transport.Datagram && strings.HasPrefix(e.RemoteURI, "udp") {
+		chosen = t.env.Limits.Load().UDPMTU
+	}
 	if e.LinkMTU == 0 || chosen == 0 || e.RigidMTU && chosen > e.LinkMTU {
 		chosen = e.LinkMTU
 	}
 	return min(chosen, ndn.MaxFrameSize)
 }
 
-// applyOnDemandMTU follows a change of the limits.
-func (t *faceTable) applyOnDemandMTU() {
+// applyMTULimits follows a change of the limits.
+func (t *faceTable) applyMTULimits() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range slices.Collect(maps.Values(t.byID)) {

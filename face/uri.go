@@ -122,6 +122,17 @@ func (u URI) Local() string {
 	return transport.DeviceURI(u.device)
 }
 
+// Schemes returns the schemes that a face to the URI could have, such as udp4 and udp6.
+func (u URI) Schemes() []string {
+	if ip, err := netip.ParseAddr(u.host); err == nil {
+		u.family = transport.Family(ip.Unmap())
+	}
+	if u.family == "" && u.protocol != "ether" {
+		return []string{u.protocol + "4", u.protocol + "6"}
+	}
+	return []string{u.protocol + u.family}
+}
+
 // Stream reports whether the URI is for a connection, which has no MTU.
 func (u URI) Stream() bool { return u.protocol == "tcp" }
 

@@ -25,10 +25,7 @@ func (h *host) awaitSocket() *host {
 func (h *host) startNFD(ribSettings string) *host {
 	h.t.Helper()
 	needPrograms(h.t, "nfd", "nfdc")
-	h.daemon = h.spawn("nfd", "--config", h.write("nfd.conf", strings.NewReplacer("{", "{\n", "}", "\n}\n", ";", "\n").Replace(fmt.Sprintf(
-		"face_system {unix {path %s} udp {mcast no} ether {listen yes; mcast yes}}"+
-			"authorizations {authorize {certfile any; privileges {faces; fib; cs; strategy-choice}}}"+
-			"rib {localhost_security {trust-anchor {type any}} %s}", h.Socket, ribSettings))))
+	h.daemon = h.spawn("nfd", "--config", h.writeNFDConfig("udp {mcast no} ether {listen yes; mcast yes}", ribSettings, ""))
 	h.awaitSocket()
 	eventually(h.t, "its RIB answers", func() bool { return strings.Contains(h.run("nfdc", "fib"), "/localhost/nfd/rib") })
 	return h

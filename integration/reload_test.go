@@ -73,7 +73,7 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 	var original string
 	for fault, message := range map[string]string{
 		"pprof = true\n" + good:                                                  "a restart is needed to change listen.pprof",
-		good + "[forwarding]\ndefault_hop_limit = 9\n":                           "forwarding.default_hop_limit",
+		good + "[forwarding]\nidle_timeout = '1m'\n":                             "forwarding.idle_timeout",
 		good + "cots = 1\n":                                                      `did you mean "cost"`,
 		good + "[[face]]\nname = 'mine'\nremote = 'udp://127.0.0.1:9'":           `is named "mine" already`,
 		good + "[[face]]\nremote = 'udp4://127.0.0.1:8'":                         "lead to one address",
@@ -114,4 +114,19 @@ func TestAFaceOutlastsAChangeInHowItsPeerIsWritten(t *testing.T) {
 		n.run(forwarderd, "reload")
 		testkit.Equal(t, "the face's ID", n.Face("udp4://127.0.0.1:7").ID, id)
 	}
+}
+
+func TestAReloadChangesTheDefaultHopLimit(t *testing.T) {
+	n := newNode(t).start("")
+	limits := make(chan uint8, 1)
+	n.Produce("/p", func(i *ndn.Interest) []byte {
+		limit, _ := i.HopLimit()
+		limits <- limit
+		return emptyData(i)
+	})
+	n.rewrite(func(text string) string { return text + "[forwarding]\ndefault_hop_limit = 9\n" })
+	n.run(forwarderd, "reload")
+	_, err := n.Conn().Express(testkit.Ask("/p/1"))
+	testkit.Check(t, err)
+	testkit.Equal(t, "hop limit", <-limits, 9)
 }

@@ -28,4 +28,5 @@ func TestRightsFollowTheUserAndItsGroups(t *testing.T) {
 			testkit.Equal(t, groups+": "+command+" gets 403", strings.Contains(string(output), "status 403"), !allowed)
 		}
 	}
+	router.daemon.await(`WARN msg="refused a command" verb=faces/create .*user=\S* ?\(?65534.*management.group`)
 }

@@ -2,7 +2,6 @@ package mgmt
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"forwarderd/fw"
@@ -18,19 +17,30 @@ const (
 	learntLifetime = 10 * time.Minute
 )
 
-// announcedRoute returns the route that an announcement earns a face.
-func (s *Server) announcedRoute(now time.Time, a *ndn.Announcement, face table.FaceID) (rib.Route, error) {
-	switch keys := s.options.AnnouncementKeys; {
-	case len(keys) > 0 && !keys.Signed(now, a.Data.Signature()):
-		return rib.Route{}, errors.New("the announcement is not signed by a trusted key")
-	case !a.Holds(now):
-		return rib.Route{}, errors.New("the announcement is outside its validity period")
-	}
-	expiry := now.Add(a.Expiration)
-	return rib.Route{
-		Face: face, Origin: control.OriginAnnouncement, Cost: announcedCost, ChildInherit: true,
-		Expiry: earliest(expiry, a.NotAfter), Announcement: string(a.Data.Wire()),
-	}, nil
+// addAnnounced gives a face the route that an announcement earns it, if that is to be trusted.
+func (s *Server) addAnnounced(a *ndn.Announcement, from *table.Face, done func(*control.Response)) {
+	r := &request{from: from, Parameters: control.Parameters{Name: &a.Prefix}}
+	s.validateAnnouncement(time.Now(), a, from, func(err error) {
+		if err != nil {
+			done(distrusted(err))
+			return
+		}
+		if refusal := s.checkRoute(r, control.OriginAnnouncement); refusal != nil {
+			done(refusal)
+			return
+		}
+		now := time.Now()
+		route := rib.Route{
+			Face: from.ID, Origin: control.OriginAnnouncement, Cost: announcedCost, ChildInherit: true,
+			Expiry: earliest(now.Add(a.Expiration), a.NotAfter), Announcement: string(a.Data.Wire()),
+		}
+		s.withhold(from.ID)
+		s.rib.Add(a.Prefix, route)
+		done(success(control.Parameters{
+			Name: r.Name, FaceID: new(uint64(route.Face)), Origin: &route.Origin, Cost: &route.Cost,
+			Flags: new(uint64(control.RouteChildInherit)), Expiration: millis(route.Expiry.Sub(now)),
+		}))
+	})
 }
 
 func (s *Server) announce(_ context.Context, r *request) *control.Response {
@@ -38,20 +48,8 @@ func (s *Server) announce(_ context.Context, r *request) *control.Response {
 	if err := a.Parse(r.interest.Parameters()); err != nil {
 		return failure(control.StatusMalformed, "unreadable announcement: %v", err)
 	}
-	r.Name = &a.Prefix
-	if refusal := s.checkRoute(r, control.OriginAnnouncement); refusal != nil {
-		return refusal
-	}
-	now := time.Now()
-	route, err := s.announcedRoute(now, &a, r.from.ID)
-	if err != nil {
-		return failure(control.StatusForbidden, "%v", err)
-	}
-	s.rib.Add(a.Prefix, route)
-	return success(control.Parameters{
-		Name: r.Name, FaceID: new(uint64(route.Face)), Origin: &route.Origin, Cost: &route.Cost,
-		Flags: new(uint64(control.RouteChildInherit)), Expiration: millis(route.Expiry.Sub(now)),
-	})
+	s.addAnnounced(&a, r.from, func(response *control.Response) { s.respond(r, response) })
+	return nil
 }
 
 // learn acts on what the self-learning strategy has found.
@@ -61,12 +59,8 @@ func (s *Server) learn(news fw.RouteNews) {
 		s.rib.RemoveLongest(news.Unreachable, news.Face, control.OriginAnnouncement)
 		return
 	}
-	r := &request{from: s.router.Faces.Get(news.Face), Parameters: control.Parameters{Name: &a.Prefix}}
-	if r.from == nil || s.checkRoute(r, control.OriginAnnouncement) != nil {
-		return
-	}
-	a.Expiration = min(a.Expiration, learntLifetime)
-	if route, err := s.announcedRoute(time.Now(), &a, news.Face); err == nil {
-		s.rib.Add(a.Prefix, route)
+	if from := s.router.Faces.Get(news.Face); from != nil {
+		a.Expiration = min(a.Expiration, learntLifetime)
+		s.addAnnounced(&a, from, func(*control.Response) {})
 	}
 }

@@ -1,7 +1,6 @@
 package mgmt
 
 import (
-	"strings"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -15,6 +14,7 @@ import (
 //   - a privileged application may do everything;
 //   - any other application may read, and manage its own face and the routes to it;
 //   - another host may manage the routes to its own face, with a trusted signature.
+// Under Trust.Localhost every application is privileged, and its signature decides.
 
 // Defaults for Limits.
 const (
@@ -43,15 +43,10 @@ func (s *Server) withinRate(now time.Time, r *request) bool {
 	return budget.AllowN(now, 1)
 }
 
-// admitRemote refuses what another host may not ask at all.
-func (s *Server) admitRemote(r *request) *control.Response {
-	if _, isCommand := verbs[r.path]; !isCommand || !strings.HasPrefix(r.path, "rib/") {
-		return failure(control.StatusForbidden, "another host may only register, unregister and announce prefixes")
-	}
-	if err := s.remoteCommands.Admit(time.Now(), &r.interest); err != nil {
-		return failure(control.StatusForbidden, "%v", err)
-	}
-	return nil
+// openToNeighbours reports whether another host may make a request at all.
+func openToNeighbours(r *request) bool {
+	_, isCommand := verbs[r.path]
+	return isCommand && r.module == "rib" || r.path == control.RIB.Path
 }
 
 // ownFaceSettings are those that affect nobody else.
@@ -75,8 +70,31 @@ func authorise(r *request, v verb) *control.Response {
 
 var localhost = ndn.MustParseName("/localhost")
 
-// mayRoute reports whether a face may draw a prefix to itself. Other
-// applications' commands travel under /localhop/nfd.
+// mayRoute reports whether a face may draw a prefix to itself.
 func mayRoute(from *table.Face, prefix ndn.Name) bool {
-	return from.Privileged || !prefix.HasPrefix(control.NeighbourPrefix) && (from.Local || !prefix.HasPrefix(localhost))
+	if !from.Local {
+		return !prefix.HasPrefix(control.NeighbourPrefix) && !prefix.HasPrefix(localhost)
+	}
+	return from.Privileged || !drawsManagement(prefix)
+}
+
+// drawsManagement reports whether a route would take other applications' requests under /localhop/nfd.
+func drawsManagement(prefix ndn.Name) bool {
+	if !prefix.HasPrefix(control.NeighbourPrefix) {
+		return false
+	}
+	module, rest := prefix[len(control.NeighbourPrefix):].Cut()
+	return len(rest) == 0 || managementPaths[module.String()+"/"+rest.At(0).String()]
+}
+
+var managementPaths = map[string]bool{control.Events.Path: true}
+
+// The tables of verbs and datasets lead back to mayRoute, so they cannot be used in its initialiser.
+func init() {
+	for path := range verbs {
+		managementPaths[path] = true
+	}
+	for path := range datasets {
+		managementPaths[path] = true
+	}
 }

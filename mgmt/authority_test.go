@@ -38,6 +38,10 @@ func TestALoopbackClientManagesOnlyItsOwnFace(t *testing.T) {
 		{"fib/remove-nexthop", params{Name: name("/kept"), FaceID: &other}, 403},
 		{"fib/add-nexthop", params{Name: name("/localhost/nfd")}, 403},
 		{"rib/register", params{Name: name("/localhop/nfd")}, 403},
+		{"rib/register", params{Name: name("/localhop/nfd/rib")}, 403},
+		{"rib/register", params{Name: name("/localhop/nfd/rib/register/x")}, 403},
+		{"rib/register", params{Name: name("/localhop/nfd/rib/routable-prefixes")}, 200},
+		{"rib/unregister", params{Name: name("/localhop/nfd/rib/routable-prefixes")}, 200},
 		{"rib/register", params{Name: name("/localhost"), Flags: number(3)}, 200},
 		{"rib/register", params{Name: name("/a")}, 200},
 		{"fib/add-nexthop", params{Name: name("/b")}, 200},
@@ -116,7 +120,7 @@ func TestATrustedNeighbourRegistersOncePerSignature(t *testing.T) {
 		"for another face":  neighbourCommand("rib", "register", params{Name: a.Name, FaceID: number(255)}, now, trusted),
 		"under /localhost":  neighbourCommand("rib", "register", params{Name: name("/localhost/nlsr")}, now, trusted),
 		"of another module": neighbourCommand("faces", "update", params{}, now, trusted),
-		"a dataset":         neighbourCommand("rib", "list", params{}, now, trusted),
+		"another dataset":   neighbourCommand("faces", "list", params{}, now, trusted),
 	} {
 		testkit.Equal(t, what, statusOf(t, peer, command), 403)
 	}

@@ -10,6 +10,7 @@ import (
 	"forwarderd/cs"
 	"forwarderd/fw"
 	"forwarderd/internal/control"
+	"forwarderd/ndn"
 )
 
 // eraseLimit is the most that one cs/erase removes, as in NFD.
@@ -86,10 +87,13 @@ func (s *Server) storeFlags() uint64 {
 	return control.Flag(!s.switches.NoAdmit, control.StoreAdmit) | control.Flag(!s.switches.NoServe, control.StoreServe)
 }
 
-// configureStore sets the limit in packets. The one in bytes holds as well.
+// configureStore sets the limit in packets. The one in bytes holds as well, unless PacketsOnly.
 func (s *Server) configureStore(ctx context.Context, r *request) *control.Response {
 	limit := s.router.Capacity.Limit()
 	limit.Packets = int64(min(control.Or(r.Capacity, uint64(limit.Packets)), cs.MaxPackets))
+	if s.applied.PacketsOnly {
+		limit.Bytes = limit.Packets * ndn.MaxFrameSize
+	}
 	s.router.Capacity.SetLimit(limit)
 	admit, serve := !s.switches.NoAdmit, !s.switches.NoServe
 	r.applyFlag(control.StoreAdmit, &admit)

@@ -12,8 +12,8 @@ import (
 	"forwarderd/ndn"
 )
 
-// maxStrategyChoices bounds the prefixes that choose a strategy.
-const maxStrategyChoices = 4096
+// MaxStrategyChoices bounds the prefixes that choose a strategy.
+const MaxStrategyChoices = 4096
 
 // Choices is what prefixes have chosen, as the operator put it and with
 // inheritance applied. It is immutable.
@@ -38,8 +38,8 @@ func NewChoices(strategies []fw.StrategyChoice, caching []cs.Setting, inDomain b
 }
 
 func resolve(strategies []fw.StrategyChoice, caching []cs.Setting, inDomain bool) (*Choices, error) {
-	if len(strategies) > maxStrategyChoices {
-		return nil, fmt.Errorf("more than %d prefixes choose a strategy", maxStrategyChoices)
+	if len(strategies) > MaxStrategyChoices {
+		return nil, fmt.Errorf("more than %d prefixes choose a strategy", MaxStrategyChoices)
 	}
 	c := &Choices{caching: caching, inDomain: inDomain}
 	c.strategies = slices.SortedFunc(slices.Values(strategies), func(a, b fw.StrategyChoice) int { return a.Prefix.Compare(b.Prefix) })

@@ -20,13 +20,20 @@ type StaticRoute struct {
 	ChildInherit, Capture bool
 }
 
-// Settings is what both a configuration and commands can set.
+// Settings is what a configuration can change while the router runs.
 type Settings struct {
 	Routes     []StaticRoute
 	Strategies []fw.StrategyChoice
 	Caching    []cs.Setting
 	Capacity   cs.Usage
-	Switches   cs.Switches
+	// PacketsOnly has the capacity in bytes follow that in packets.
+	PacketsOnly bool
+	Switches    cs.Switches
+	Rules       fw.Rules
+	// Authorizations apply under Trust.Localhost.
+	Authorizations []Authorization
+	// RefusedSchemes are those, such as udp6, of the faces that no command may make.
+	RefusedSchemes []string
 	Limits
 }
 
@@ -73,7 +80,10 @@ func (s *Server) Apply(ctx context.Context, next *Settings, commit func()) error
 	clear(s.budgets)
 	s.router.Capacity.SetLimit(next.Capacity)
 	ctx = context.WithoutCancel(ctx)
-	if err := s.faces.EachShard(ctx, func(shard *fw.Shard) { shard.Switch(next.Switches) }); err != nil {
+	if err := s.faces.EachShard(ctx, func(shard *fw.Shard) {
+		shard.Switch(next.Switches)
+		shard.SetRules(next.Rules)
+	}); err != nil {
 		return err
 	}
 	return s.use(ctx, choices)

@@ -38,6 +38,9 @@ func (s *Server) serveDataset(ctx context.Context, r *request, list lister) {
 		}
 		return
 	}
+	if !r.from.Local {
+		list = (*Server).listRIBSparingly
+	}
 	payload, err := list(s, ctx, r)
 	if err == nil {
 		s.faces.Emit(s.snapshots.add(now, name, payload))

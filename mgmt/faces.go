@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"forwarderd/face"
@@ -88,7 +89,12 @@ func (s *Server) createFace(ctx context.Context, r *request) *control.Response {
 	case err != nil:
 		return failure(control.StatusMalformed, "%v", err)
 	}
-	settings := face.DefaultSettings()
+	for _, scheme := range uri.Schemes() {
+		if slices.Contains(s.applied.RefusedSchemes, scheme) {
+			return failure(control.StatusUnsupported, "the configuration allows no %s faces", scheme)
+		}
+	}
+	settings := s.faces.InitialSettings()
 	applyFaceSettings(r, &settings)
 
 	return s.later(ctx, r, connectTimeout, func(ctx context.Context) *control.Response {

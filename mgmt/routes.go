@@ -56,6 +56,9 @@ func (s *Server) register(_ context.Context, r *request) *control.Response {
 	if period := control.Or(r.Expiration, neverExpires); period < neverExpires {
 		route.Expiry = time.Now().Add(time.Duration(period) * time.Millisecond)
 	}
+	if route.Face == r.from.ID {
+		s.withhold(route.Face)
+	}
 	s.rib.Add(*r.Name, route)
 	return success(control.Parameters{
 		Name: r.Name, FaceID: new(uint64(route.Face)), Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: r.Expiration,
@@ -100,6 +103,22 @@ func (s *Server) listRIB(context.Context, *request) ([]byte, error) {
 		payload = append(payload, control.RIB.Encode(entry)...)
 	}
 	return payload, nil
+}
+
+// sharedListing is the RIB as other hosts were last given it.
+type sharedListing struct {
+	payload []byte
+	expiry  time.Time
+}
+
+// listRIBSparingly repeats a listing for ten times as long as it took to make, since
+// other hosts need no signature to ask for one.
+func (s *Server) listRIBSparingly(ctx context.Context, r *request) (_ []byte, err error) {
+	if start := time.Now(); start.After(s.remoteListing.expiry) {
+		s.remoteListing.payload, err = s.listRIB(ctx, r)
+		s.remoteListing.expiry = start.Add(10 * time.Since(start))
+	}
+	return s.remoteListing.payload, err
 }
 
 func (s *Server) listFIB(context.Context, *request) ([]byte, error) {

@@ -19,6 +19,7 @@ import (
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/trust"
+	"forwarderd/mgmt/internal/advertise"
 	"forwarderd/mgmt/internal/rib"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -47,6 +48,9 @@ type Options struct {
 	TrustedKeys trust.Keys
 	// AnnouncementKeys, unless empty, must sign prefix announcements.
 	AnnouncementKeys trust.Keys
+	Trust            Trust
+	// Propagation is nil unless prefixes are to be registered with a gateway.
+	Propagation *Propagation
 	// Readvertise passes clients' prefixes on to a routing daemon.
 	Readvertise bool
 	// Reload reads the configuration again. Dump, which is called on the server's
@@ -64,13 +68,15 @@ type Server struct {
 	options Options
 	started time.Time
 
-	rib            *rib.RIB
-	choices        *Choices
-	switches       cs.Switches
-	snapshots      snapshots
-	events         eventLog
-	remoteCommands *trust.Commands
-	readvertiser   *readvertiser
+	rib           *rib.RIB
+	choices       *Choices
+	switches      cs.Switches
+	snapshots     snapshots
+	remoteListing sharedListing
+	events        eventLog
+	signatures    signatures
+	destinations  []advertise.Destination
+	withholding   withholding
 
 	// Requests wait until the first settings have been applied.
 	configured bool
@@ -90,11 +96,9 @@ func NewServer(router *fw.Router, faces *face.System, o Options) *Server {
 		router: router, faces: faces, options: o, started: time.Now(),
 		rib: rib.New(router.FIB), choices: o.Choices, connectingRoom: make(chan struct{}, maxConnecting),
 		budgets: map[table.FaceID]*rate.Limiter{}, tasks: make(chan func()),
-		remoteCommands: trust.NewCommands(time.Now(), o.TrustedKeys),
 	}
-	if s.readvertiser = newReadvertiser(s.rib, faces.Emit); o.Readvertise {
-		s.rib.OnChange = s.readvertiser.onChange
-	}
+	s.signatures = newSignatures(s.started, o.Trust, certificateNetwork{s})
+	s.startAdvertising()
 	return s
 }
 
@@ -125,9 +129,11 @@ func (s *Server) Run(ctx context.Context) {
 		}
 		now := time.Now()
 		timer.Stop()
-		if next := earliest(s.rib.Expire(now), s.snapshots.expire(now), s.readvertiser.advance(now)); !next.IsZero() {
+		next := earliest(s.signatures.validator.Advance(now), s.rib.Expire(now), s.snapshots.expire(now), s.advertise(now))
+		if !next.IsZero() {
 			timer.Reset(next.Sub(now))
 		}
+		s.releaseWithheld(ctx)
 		if v := s.router.FIB.Version(); v != fibVersion {
 			fibVersion = v
 			s.faces.Wake()
@@ -150,8 +156,8 @@ type request struct {
 	interest ndn.Interest
 	from     *table.Face
 	// path is the module and the verb; arguments is the rest of the name.
-	path      string
-	arguments ndn.Name
+	path, module string
+	arguments    ndn.Name
 	control.Parameters
 }
 
@@ -169,13 +175,13 @@ func parseRequest(raw face.Request) (r *request, ok bool) {
 	}
 	module, rest := name[len(prefix):].Cut()
 	verb, rest := rest.Cut()
-	r.path, r.arguments = module.String()+"/"+verb.String(), rest
+	r.path, r.module, r.arguments = module.String()+"/"+verb.String(), module.String(), rest
 	return r, true
 }
 
 func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 	if data := new(ndn.Data); data.Parse(raw.Packet) == nil {
-		s.readvertiser.onAnswer(data)
+		s.onData(data)
 		return
 	}
 	r, ok := parseRequest(raw)
@@ -188,11 +194,9 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 		s.respond(r, failure(control.StatusBusy, "a face without full rights may make %d requests a second", s.applied.RequestRate))
 		return
 	}
-	if !r.from.Local {
-		if refusal := s.admitRemote(r); refusal != nil {
-			s.respond(r, refusal)
-			return
-		}
+	if !r.from.Local && !openToNeighbours(r) {
+		s.respond(r, failure(control.StatusForbidden, "another host may only list routes, and register, unregister and announce prefixes"))
+		return
 	}
 	if r.path == control.Events.Path {
 		s.serveEvent(r)
@@ -205,8 +209,26 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 	verb, ok := verbs[r.path]
 	if !ok {
 		s.respond(r, failure(control.StatusUnknownVerb, "unknown command %s", r.path))
-	} else if response := s.runCommand(ctx, r, verb); response != nil {
-		s.respond(r, response)
+		return
+	}
+	s.authenticate(time.Now(), r, func(err error) {
+		if err != nil {
+			s.respond(r, distrusted(err))
+			return
+		}
+		response := s.runCommand(ctx, r, verb)
+		if response != nil {
+			s.respond(r, response)
+		}
+	})
+}
+
+// onData takes the answer to one of the router's own Interests.
+func (s *Server) onData(data *ndn.Data) {
+	now := time.Now()
+	s.signatures.validator.OnData(now, data)
+	for _, destination := range s.destinations {
+		destination.OnData(now, data)
 	}
 }
 
@@ -228,6 +250,9 @@ func (s *Server) later(ctx context.Context, r *request, patience time.Duration, 
 
 func (s *Server) respond(r *request, response *control.Response) {
 	response.Text = response.Text[:min(len(response.Text), longestStatusText)]
+	if response.Code == control.StatusForbidden {
+		s.logRefusal(r, response)
+	}
 	s.options.Log.Debug("command", "verb", r.path, "face", r.from.ID, "status", response.Code, "text", response.Text)
 	s.faces.Emit(ndn.DataSpec{Name: r.interest.Name(), Freshness: responseFreshness, Content: response.Content()}.Encode())
 }

@@ -35,6 +35,9 @@ func (c *Config) Absent(ctx context.Context) (warnings []string) {
 		for _, selector := range l.Ethernet {
 			warn("listen.ethernet", host.CheckInterface(selector, true))
 		}
+		for _, selector := range l.EthernetMulticast {
+			warn("listen.ethernet_multicast", host.CheckInterface(selector, true))
+		}
 		for _, selector := range l.Multicast {
 			warn("listen.multicast", host.CheckInterface(selector, false))
 		}

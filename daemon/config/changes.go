@@ -12,6 +12,8 @@ import (
 func (c Config) fixedPart() map[string]any {
 	usual := Default()
 	c.LogLevel, c.Capacity, c.Switches, c.OnDemand, c.Management.Group = usual.LogLevel, usual.Capacity, usual.Switches, usual.OnDemand, ""
+	c.PacketsOnly, c.Unsolicited, c.Regions, c.DefaultHopLimit, c.UDPMTU, c.NoMarking = false, 0, nil, 0, 0, false
+	c.Management.TrustLoopbackTCP, c.Management.RefusedSchemes, c.Management.Authorizations = false, nil, nil
 	usual.Limits.PartialPackets = c.Limits.PartialPackets
 	c.Limits, c.Faces, c.Routes, c.Strategies, c.Caching = usual.Limits, nil, nil, nil, nil
 	var keys map[string]any
@@ -20,8 +22,9 @@ func (c Config) fixedPart() map[string]any {
 	}
 	for name, value := range maps.Clone(keys) {
 		if table, ok := value.(map[string]any); ok {
-			if delete(keys, name); name == "listen" && len(table) == 0 {
-				keys[name] = true
+			delete(keys, name)
+			if len(table) == 0 {
+				keys[name] = true // an empty table can mean something
 			}
 			for key, value := range table {
 				keys[name+"."+key] = value

@@ -38,10 +38,14 @@ type Config struct {
 	Cores    []int
 	LogLevel slog.Level
 	LogJSON  bool
+	// User and Group, unless empty, are who the process becomes once it is listening.
+	User, Group string
 	// Listen is nil for the default: the Unix socket, and the rest on loopback.
 	Listen *Listen
 
-	Capacity        cs.Usage
+	Capacity cs.Usage
+	// PacketsOnly has the capacity in bytes follow that in packets, and so never bind.
+	PacketsOnly     bool
 	Switches        cs.Switches
 	NoXDP           bool
 	OnDemand        OnDemand
@@ -50,6 +54,9 @@ type Config struct {
 	DefaultHopLimit uint8
 	Limits          Limits
 	IdleTimeout     time.Duration
+	// UDPMTU and NoMarking are as in face.Limits.
+	UDPMTU    int
+	NoMarking bool
 
 	Management Management
 	// DomainKeyFile is "" for a router that is in no cooperation domain.
@@ -60,6 +67,21 @@ type Config struct {
 	Routes     []Route
 	Strategies []fw.StrategyChoice
 	Caching    []cs.Setting
+
+	// FromNFD is true for a file in NFD's syntax, which is also started and reloaded in NFD's way.
+	FromNFD bool
+	// Notes name the settings of the file that have no effect, or not the one intended.
+	Notes []string
+}
+
+func (c *Config) addNote(note string) {
+	const most = 100
+	switch {
+	case len(c.Notes) < most:
+		c.Notes = append(c.Notes, note)
+	case len(c.Notes) == most:
+		c.Notes = append(c.Notes, "more settings have no effect")
+	}
 }
 
 // Listen says what to open. What is empty stays closed.
@@ -69,6 +91,14 @@ type Listen struct {
 	WebSocketOrigins    []string
 	// Ethernet and Multicast select interfaces, as in face.Interfaces.
 	Ethernet, Multicast []string
+	// EthernetMulticast, unless nil, replaces Ethernet as the interfaces that get a multicast face.
+	EthernetMulticast []string
+	// EthernetGroup is zero for NFD's.
+	EthernetGroup [6]byte
+	// EthernetAdHoc, unless nil, replaces AdHoc for the Ethernet faces.
+	EthernetAdHoc *bool
+	// LocalTCP is as in face.Limits.
+	LocalTCP []string
 	// MulticastGroups has at most one group of each IP family.
 	MulticastGroups []netip.AddrPort
 	// AdHoc lets the multicast faces send a packet back out on the link that it came from.
@@ -95,6 +125,14 @@ type Management struct {
 	// TrustedKeys and AnnouncementKeys are the paths of certificates or public keys.
 	TrustedKeys, AnnouncementKeys []string
 	Readvertise                   bool
+	// TrustLoopbackTCP gives full rights to the TCP peers on loopback.
+	TrustLoopbackTCP bool
+	// RefusedSchemes are those, such as udp6, of the faces that no command may make.
+	RefusedSchemes []string
+	Trust          mgmt.Trust
+	Authorizations []Authorization
+	// Propagation is nil unless prefixes are registered with a gateway.
+	Propagation *mgmt.Propagation
 }
 
 // Limits bounds the router's tables.
@@ -136,7 +174,7 @@ func Default() *Config {
 	}
 }
 
-// Load reads a file. Its error names the file, line and key of each fault.
+// Load reads a file in TOML, or in the syntax of nfd.conf. Its error names the file, line and key of each fault.
 func Load(path string) (*Config, error) {
 	raw, err := textfile.Read(path, MaxFileSize)
 	if err != nil {
@@ -147,7 +185,14 @@ func Load(path string) (*Config, error) {
 
 // Parse is Load for a file's bytes.
 func Parse(path string, raw []byte) (*Config, error) {
-	doc, err := parseDocument(path, raw)
+	text, err := textfile.Decode(path, raw)
+	if err != nil {
+		return nil, err
+	}
+	if isNFD(path, text) {
+		return parseNFD(path, text)
+	}
+	doc, err := parseDocument(path, text)
 	if err != nil {
 		return nil, err
 	}

@@ -28,11 +28,7 @@ type document struct {
 	faults []fault
 }
 
-func parseDocument(file string, raw []byte) (*document, error) {
-	text, err := textfile.Decode(file, raw)
-	if err != nil {
-		return nil, err
-	}
+func parseDocument(file string, text []byte) (*document, error) {
 	d := &document{file: file, text: text}
 	repeated, tooDeepAt := findRepeatedKey(text)
 	if tooDeepAt >= 0 {
@@ -48,12 +44,12 @@ func parseDocument(file string, raw []byte) (*document, error) {
 }
 
 // findRepeatedKey returns the first key that is given a second value. The library
-// would let a second list replace the first.
+// would drop "a = 2" in silence after "a.b = 1".
 func findRepeatedKey(text []byte) (repeated place, tooDeepAt int) {
 	// The keys in a list's element are forgotten at the next, as there may be a million.
 	outside, inside, element := map[string]bool{}, map[string]bool{}, ""
 	tooDeepAt = scan(text, func(p place) {
-		if !p.assigned || repeated.assigned {
+		if repeated.assigned {
 			return
 		}
 		seen := outside
@@ -63,7 +59,7 @@ func findRepeatedKey(text []byte) (repeated place, tooDeepAt int) {
 			}
 			seen, element = inside, own
 		}
-		if seen[p.path] {
+		if seen[p.path] && p.assigned {
 			repeated = p
 		}
 		seen[p.path] = true

@@ -1,8 +1,10 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
+	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -92,6 +94,8 @@ func (c *Config) Encode() []byte {
 	putChanged(w, "shards", c.Shards, 0)
 	putChanged(w, "log_level", wordFor(logLevels, c.LogLevel), "info")
 	putChanged(w, "log_format", wordFor(logFormats, c.LogJSON), "text")
+	putChanged(w, "user", c.User, "")
+	putChanged(w, "group", c.Group, "")
 	if len(c.Cores) > 0 {
 		w.put("pin_cores", c.Cores)
 	}
@@ -99,8 +103,13 @@ func (c *Config) Encode() []byte {
 		c.Listen.encode(w)
 	}
 	w.table("[cs]")
-	w.put("capacity", exactSize(c.Capacity.Bytes))
-	putChanged(w, "max_packets", c.Capacity.Packets, cs.DefaultPackets(c.Capacity.Bytes))
+	if c.PacketsOnly {
+		w.put("max_packets", c.Capacity.Packets)
+		w.put("packets_only", true)
+	} else {
+		w.put("capacity", exactSize(c.Capacity.Bytes))
+		putChanged(w, "max_packets", c.Capacity.Packets, cs.DefaultPackets(c.Capacity.Bytes))
+	}
 	putChanged(w, "unsolicited", wordFor(unsolicitedSources, c.Unsolicited), "none")
 	putChanged(w, "admit", !c.Switches.NoAdmit, true)
 	putChanged(w, "serve", !c.Switches.NoServe, true)
@@ -110,13 +119,16 @@ func (c *Config) Encode() []byte {
 		putChanged(w, "af_xdp", !c.NoXDP, true)
 		putChanged(w, "default_hop_limit", c.DefaultHopLimit, 0)
 		putChanged(w, "idle_timeout", c.IdleTimeout.String(), usual.IdleTimeout.String())
+		putChanged(w, "udp_mtu", c.UDPMTU, 0)
+		putChanged(w, "congestion_marking", !c.NoMarking, true)
 	})
 	w.optional("[limits]", func(w *writer) { c.Limits.encode(w, &usual.Limits) })
 	w.optional("[management]", c.Management.encode)
+	c.Management.encodeTrust(w)
 	w.optional("[domain]", func(w *writer) { putChanged(w, "key_file", c.DomainKeyFile, "") })
 	c.encodePrefixes(w)
 	for i := range c.Faces {
-		c.Faces[i].encode(w)
+		c.Faces[i].encode(w, c.initialSettings())
 	}
 	faceLines := map[string]*writer{} // there may be a million routes
 	for _, r := range c.Routes {
@@ -153,9 +165,19 @@ func (l *Listen) encode(w *writer) {
 	putChanged(w, "unix", l.Unix, "")
 	putList(w, "udp", l.UDP)
 	putList(w, "tcp", l.TCP)
+	if l.LocalTCP != nil {
+		w.put("tcp_local", l.LocalTCP)
+	}
 	putList(w, "websocket", l.WebSocket)
 	putList(w, "websocket_origins", l.WebSocketOrigins)
 	putList(w, "ethernet", l.Ethernet)
+	if l.EthernetMulticast != nil && !slices.Equal(l.EthernetMulticast, l.Ethernet) {
+		w.put("ethernet_multicast", l.EthernetMulticast)
+	}
+	if l.EthernetGroup != [6]byte{} {
+		w.put("ethernet_group", net.HardwareAddr(l.EthernetGroup[:]).String())
+	}
+	putChanged(w, "ethernet_ad_hoc", *cmp.Or(l.EthernetAdHoc, &l.AdHoc), l.AdHoc)
 	putList(w, "multicast", l.Multicast)
 	if len(l.Multicast) > 0 && !slices.Equal(l.MulticastGroups, face.DefaultGroups()) {
 		w.put("multicast_groups", texts(l.MulticastGroups))
@@ -188,10 +210,11 @@ func (m *Management) encode(w *writer) {
 	putList(w, "trusted_keys", m.TrustedKeys)
 	putList(w, "announcement_keys", m.AnnouncementKeys)
 	putChanged(w, "readvertise", m.Readvertise, true)
+	putChanged(w, "trust_loopback_tcp", m.TrustLoopbackTCP, false)
+	putList(w, "refuse_faces", m.RefusedSchemes)
 }
 
-func (f *Face) encode(w *writer) {
-	usual := face.DefaultSettings()
+func (f *Face) encode(w *writer, usual face.Settings) {
 	w.table("[[face]]")
 	putChanged(w, "name", f.Name, "")
 	w.put("remote", f.Remote.String())

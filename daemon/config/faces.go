@@ -12,12 +12,18 @@ import (
 
 var persistencies = map[string]face.Persistency{"persistent": face.Persistent, "permanent": face.Permanent}
 
+func (c *Config) initialSettings() face.Settings {
+	settings := face.DefaultSettings()
+	settings.Marking.On = !c.NoMarking
+	return settings
+}
+
 // readFaces returns the faces' names.
 func (c *Config) readFaces(tables []value) map[string]bool {
 	names, remotes := map[string]bool{}, map[face.URI]bool{}
 	for _, table := range tables {
 		table.table(func(key keys) {
-			f := Face{Settings: face.DefaultSettings()}
+			f := Face{Settings: c.initialSettings()}
 			name := key("name")
 			if text, ok := name.text(); ok {
 				if name.check(face.CheckName(text)) && (names[text] || c.Listen.makesFace(text)) {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
 	"net/url"
@@ -10,6 +11,7 @@ import (
 
 	"forwarderd/face"
 	"forwarderd/internal/devices"
+	"forwarderd/table"
 )
 
 func (l *Listen) read(key keys) {
@@ -22,6 +24,8 @@ func (l *Listen) read(key keys) {
 	l.WebSocket, l.WebSocketOrigins = readAddresses(key("websocket"), l.TCP), readOrigins(key("websocket_origins"))
 	l.Ethernet, l.Multicast = readDevices(key("ethernet")), readDevices(key("multicast"))
 	l.MulticastGroups, l.AdHoc = readGroups(key("multicast_groups")), key("ad_hoc").boolean(false)
+	l.readEthernetMulticast(key)
+	l.LocalTCP = readLocalSubnets(key("tcp_local"))
 	l.Pprof = key("pprof").boolean(false)
 	metrics := key("metrics")
 	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
@@ -30,6 +34,65 @@ func (l *Listen) read(key keys) {
 			metrics.want(`an address and a port, such as "127.0.0.1:9363"`)
 		}
 	}
+}
+
+func (l *Listen) readEthernetMulticast(key keys) {
+	interfaces, group, adHoc := key("ethernet_multicast"), key("ethernet_group"), key("ethernet_ad_hoc")
+	if interfaces.present() {
+		l.EthernetMulticast = append([]string{}, readDevices(interfaces)...)
+	}
+	if adHoc.present() {
+		l.EthernetAdHoc = new(adHoc.boolean(false))
+	}
+	text, _ := group.raw.(string)
+	address, ok := parseEthernetGroup(strings.TrimSpace(text))
+	if !ok {
+		group.want(ethernetGroupWanted)
+	}
+	l.EthernetGroup = address
+}
+
+const ethernetGroupWanted = `a multicast address such as "01:00:5e:00:17:aa"`
+
+// parseEthernetGroup returns zero for the default.
+func parseEthernetGroup(text string) (group [6]byte, ok bool) {
+	address, _ := net.ParseMAC(text)
+	if len(address) != len(group) || address[0]&1 == 0 {
+		return group, false
+	}
+	if [6]byte(address) != face.DefaultEthernetGroup() {
+		group = [6]byte(address)
+	}
+	return group, true
+}
+
+// Interfaces returns the interfaces to listen on, with the defaults filled in.
+func (l *Listen) Interfaces() face.Interfaces {
+	linkTypes := map[bool]table.LinkType{false: table.MultiAccess, true: table.AdHoc}
+	i := face.Interfaces{
+		Ethernet: l.Ethernet, EthernetMulticast: l.EthernetMulticast, EthernetGroup: cmp.Or(l.EthernetGroup, face.DefaultEthernetGroup()),
+		EthernetLinkType: linkTypes[*cmp.Or(l.EthernetAdHoc, &l.AdHoc)],
+		Multicast:        l.Multicast, Groups: l.MulticastGroups, LinkType: linkTypes[l.AdHoc],
+	}
+	if l.EthernetMulticast == nil {
+		i.EthernetMulticast = l.Ethernet
+	}
+	return i
+}
+
+func readLocalSubnets(list value) (subnets []string) {
+	if list.present() {
+		subnets = []string{}
+	}
+	for _, v := range list.list() {
+		text, _ := v.raw.(string)
+		subject := strings.TrimPrefix(strings.TrimSpace(text), "!")
+		if subnet, err := netip.ParsePrefix(subject); subject != "*" && (err != nil || subnet != subnet.Masked()) {
+			v.want(`a subnet such as "10.0.0.0/8", one to leave out such as "!10.9.0.0/16", or "*"`)
+		}
+		subnets = append(subnets, strings.TrimSpace(text))
+	}
+	return subnets
 }
 
 // readAddresses refuses one that could never be open beside the others, or those taken.
@@ -114,9 +177,9 @@ func (l *Listen) makesFace(name string) bool {
 	}
 	selected := func(selection devices.Selection, suffix string) bool {
 		device, ok := strings.CutSuffix(name, suffix)
-		return ok && selection.Has(device)
+		return ok && selection.Has(devices.Device{Name: device})
 	}
-	return selected(l.Ethernet, face.EthernetFaceName("")) || slices.ContainsFunc(l.MulticastGroups, func(group netip.AddrPort) bool {
+	return selected(l.Interfaces().EthernetMulticast, face.EthernetFaceName("")) || slices.ContainsFunc(l.MulticastGroups, func(group netip.AddrPort) bool {
 		return selected(l.Multicast, face.MulticastFaceName("", group.Addr()))
 	})
 }

@@ -3,9 +3,11 @@ package config
 import (
 	"strconv"
 
-	"forwarderd/daemon/internal/groups"
+	"forwarderd/daemon/internal/accounts"
 	"forwarderd/internal/trust"
 )
+
+var faceSchemes = []string{"udp4", "udp6", "tcp4", "tcp6", "ether"}
 
 func (m *Management) read(key keys) {
 	group := key("group")
@@ -17,6 +19,8 @@ func (m *Management) read(key keys) {
 	group.check(err)
 	m.TrustedKeys, m.AnnouncementKeys = readKeyFiles(key("trusted_keys")), readKeyFiles(key("announcement_keys"))
 	m.Readvertise = key("readvertise").boolean(m.Readvertise)
+	m.TrustLoopbackTCP = key("trust_loopback_tcp").boolean(false)
+	m.RefusedSchemes = readWords(key("refuse_faces"), faceSchemes)
 }
 
 // GroupID looks the group up. It returns nil if there is none.
@@ -24,7 +28,7 @@ func (m *Management) GroupID() (*uint32, error) {
 	if m.Group == "" {
 		return nil, nil
 	}
-	id, err := groups.Lookup(m.Group)
+	id, err := accounts.LookupGroup(m.Group)
 	if err != nil {
 		return nil, err
 	}

@@ -21,9 +21,15 @@ const (
 	maxBytes   = 16 << 40
 	maxEntries = 1 << 30
 	maxFaces   = 1 << 20
+
+	longestIdleTimeout = 30 * 24 * time.Hour
+	longestWait        = 365 * 24 * time.Hour
 )
 
-var logLevels = map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}
+// logNothing is above the level of every record.
+const logNothing = slog.LevelError + 4
+
+var logLevels = map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError, "none": logNothing}
 
 var logFormats = map[string]bool{"text": false, "json": true}
 
@@ -41,6 +47,8 @@ func (c *Config) read(root value) {
 			c.Cores = append(c.Cores, int(core.integer(0, 1023, 0)))
 		}
 		c.LogLevel, c.LogJSON = word(key("log_level"), logLevels, c.LogLevel), word(key("log_format"), logFormats, false)
+		c.User, _ = key("user").text()
+		c.Group, _ = key("group").text()
 		if listen := key("listen"); listen.present() {
 			c.Listen = &Listen{}
 			listen.table(c.Listen.read)
@@ -50,6 +58,8 @@ func (c *Config) read(root value) {
 		key("on_demand").table(c.OnDemand.read)
 		key("limits").table(c.Limits.read)
 		key("management").table(c.Management.read)
+		c.readTrust(key("trust"), key("authorize"))
+		c.readPropagation(key("propagate"))
 		c.readDomain(key("domain"), key("neighbor"))
 		faceNames := c.readFaces(key("face").list())
 		c.readRoutes(key("route").list(), faceNames)
@@ -58,8 +68,16 @@ func (c *Config) read(root value) {
 }
 
 func (c *Config) readStore(key keys) {
-	c.Capacity.Bytes = key("capacity").size(0, maxBytes, c.Capacity.Bytes)
+	capacity, packetsOnly := key("capacity"), key("packets_only")
+	c.Capacity.Bytes = capacity.size(0, maxBytes, c.Capacity.Bytes)
 	c.Capacity.Packets = key("max_packets").integer(0, cs.MaxPackets, cs.DefaultPackets(c.Capacity.Bytes))
+	c.PacketsOnly = packetsOnly.boolean(false)
+	if c.PacketsOnly {
+		c.Capacity.Bytes = c.Capacity.Packets * ndn.MaxFrameSize
+	}
+	if c.PacketsOnly && capacity.present() {
+		packetsOnly.fail("cannot go with a capacity")
+	}
 	c.Switches = cs.Switches{NoAdmit: !key("admit").boolean(true), NoServe: !key("serve").boolean(true)}
 	c.Unsolicited = word(key("unsolicited"), unsolicitedSources, c.Unsolicited)
 }
@@ -72,7 +90,9 @@ func (c *Config) readForwarding(key keys) {
 	}
 	c.DefaultHopLimit = uint8(key("default_hop_limit").integer(0, math.MaxUint8, 0))
 	c.NoXDP = !key("af_xdp").boolean(true)
-	c.IdleTimeout = key("idle_timeout").duration(time.Second, 30*24*time.Hour, c.IdleTimeout)
+	c.IdleTimeout = key("idle_timeout").duration(time.Second, longestIdleTimeout, c.IdleTimeout)
+	c.UDPMTU = int(key("udp_mtu").integer(face.MinMTU, ndn.MaxFrameSize, 0))
+	c.NoMarking = !key("congestion_marking").boolean(true)
 }
 
 func (l *Limits) read(key keys) {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -127,10 +126,11 @@ func (v value) text() (text string, ok bool) {
 
 // filePath reads a path, which may be relative to the configuration's folder.
 func (v value) filePath() (path string, ok bool) {
-	if path, ok = v.text(); !ok || filepath.IsAbs(path) {
-		return path, ok
+	path, ok = v.text()
+	if !ok {
+		return "", false
 	}
-	path, err := filepath.Abs(filepath.Join(filepath.Dir(v.doc.file), path))
+	path, err := pathFrom(v.doc.file, path)
 	return path, v.check(err)
 }
 
@@ -204,4 +204,16 @@ func word[T any](v value, meanings map[string]T, fallback T) T {
 	}
 	v.want("one of " + strings.Join(slices.Sorted(maps.Keys(meanings)), ", "))
 	return fallback
+}
+
+// readWords reads a list of some known words.
+func readWords(list value, known []string) (words []string) {
+	meanings := map[string]string{}
+	for _, text := range known {
+		meanings[text] = text
+	}
+	for _, v := range list.list() {
+		words = append(words, word(v, meanings, ""))
+	}
+	return words
 }

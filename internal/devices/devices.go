@@ -1,8 +1,11 @@
-// Package devices names network interfaces, singly and by pattern.
+// Package devices names network interfaces: singly, by pattern and by address.
 package devices
 
 import (
+	"bytes"
 	"fmt"
+	"net"
+	"net/netip"
 	"path"
 	"slices"
 	"strings"
@@ -22,25 +25,44 @@ func CheckName(name string) error {
 
 func forbidden(r rune) bool { return r <= ' ' || r == '/' || r == ':' }
 
-// Selector is a name such as eth0, a shell pattern such as eth*, or after a !
-// either of those to leave out.
+// Device is an interface. Only its name is known while it is missing.
+type Device struct {
+	Name      string
+	MAC       net.HardwareAddr
+	Addresses []netip.Addr
+}
+
+// Selector is a name such as eth0, a shell pattern such as eth*, an Ethernet address, a
+// subnet that holds an address of the interface, or after a ! any of those to leave out.
 type Selector string
 
 // Excludes reports whether the selector leaves interfaces out.
 func (s Selector) Excludes() bool { return strings.HasPrefix(string(s), "!") }
 
 // IsName reports whether the selector asks for one interface by name.
-func (s Selector) IsName() bool { return !s.Excludes() && !strings.ContainsAny(string(s), "*?[") }
+func (s Selector) IsName() bool {
+	return !s.Excludes() && !s.ByAddress() && !strings.ContainsAny(string(s), "*?[")
+}
+
+// ByAddress reports whether the selector is a subnet or an Ethernet address.
+func (s Selector) ByAddress() bool { return strings.ContainsAny(string(s), "/:") }
+
+func (s Selector) subject() string { return strings.TrimPrefix(string(s), "!") }
 
 // pattern is for path.Match, which writes the shell's [!a] as [^a].
-func (s Selector) pattern() string {
-	return strings.ReplaceAll(strings.TrimPrefix(string(s), "!"), "[!", "[^")
-}
+func (s Selector) pattern() string { return strings.ReplaceAll(s.subject(), "[!", "[^") }
 
 // Check reports whether the selector is well formed.
 func (s Selector) Check() error {
 	if s.IsName() {
 		return CheckName(string(s))
+	}
+	if s.ByAddress() {
+		subnet, notSubnet := netip.ParsePrefix(s.subject())
+		if mac, _ := net.ParseMAC(s.subject()); len(mac) != 6 && (notSubnet != nil || subnet != subnet.Masked()) {
+			return fmt.Errorf(`%q is not a subnet such as "192.0.2.0/24", or an Ethernet address such as "02:00:00:00:00:01"`, s)
+		}
+		return nil
 	}
 	if _, err := path.Match(s.pattern(), ""); err != nil || s.pattern() == "" || strings.ContainsFunc(string(s), forbidden) {
 		return fmt.Errorf(`%q is not a pattern such as "eth*", or an exclusion such as "!docker*"`, s)
@@ -49,29 +71,48 @@ func (s Selector) Check() error {
 }
 
 // Matches reports whether the selector is about an interface.
-func (s Selector) Matches(name string) bool {
-	matches, _ := path.Match(s.pattern(), name)
-	return matches || string(s) == name
+func (s Selector) Matches(d Device) bool {
+	if !s.ByAddress() {
+		matches, _ := path.Match(s.pattern(), d.Name)
+		return matches || string(s) == d.Name
+	}
+	if mac, err := net.ParseMAC(s.subject()); err == nil {
+		return bytes.Equal(mac, d.MAC)
+	}
+	subnet, _ := netip.ParsePrefix(s.subject())
+	return slices.ContainsFunc(d.Addresses, func(a netip.Addr) bool { return subnet.Contains(a.WithZone("")) })
 }
 
 // Selection is a list of selectors. An exclusion wins, wherever it stands.
 type Selection []string
 
-// Has reports whether an interface is selected.
-func (list Selection) Has(name string) (selected bool) {
+func (list Selection) selects(d Device) (selected bool) {
 	for _, text := range list {
-		if s := Selector(text); s.Matches(name) {
+		if s := Selector(text); s.Matches(d) {
 			if s.Excludes() {
 				return false
 			}
 			selected = true
 		}
 	}
-	// The kernel allows names that could not stand in a listing or a metric.
-	return selected && CheckName(name) == nil && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl)
+	return selected
 }
 
-// Names returns the interfaces that are selected by name.
+// Has reports whether an interface is selected.
+func (list Selection) Has(d Device) bool {
+	// The kernel allows names that could not stand in a listing or a metric.
+	return list.selects(d) && CheckName(d.Name) == nil && utf8.ValidString(d.Name) && !strings.ContainsFunc(d.Name, unicode.IsControl)
+}
+
+// HasAddress reports whether a list of subnets selects an address. * is every one.
+func (list Selection) HasAddress(address netip.Addr) bool {
+	return list.selects(Device{Addresses: []netip.Addr{address.Unmap()}})
+}
+
+// Names returns the interfaces that are selected by name, whatever their addresses.
 func (list Selection) Names() []string {
-	return slices.DeleteFunc(slices.Clone(list), func(text string) bool { return !Selector(text).IsName() || !list.Has(text) })
+	if slices.ContainsFunc(list, func(text string) bool { return Selector(text).Excludes() && Selector(text).ByAddress() }) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(list), func(text string) bool { return !Selector(text).IsName() || !list.Has(Device{Name: text}) })
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"forwarderd/ndn"
@@ -18,42 +19,69 @@ const (
 
 // Commands admits each signed Interest once. It is not safe for concurrent use.
 type Commands struct {
-	keys    Keys
 	started time.Time
-	// seen is keyed by what was signed, since an ECDSA signature can be altered
-	// and still hold.
-	seen      map[[sha256.Size]byte]time.Time
+	// signedAt has a time for the hash of each thing that must not come again, and
+	// for each signer, the time of its latest command.
+	signedAt  map[[sha256.Size]byte]time.Time
 	lastSweep time.Time
 }
 
 // NewCommands returns a checker. It refuses what was signed before now, which
 // an earlier run of the router may have obeyed.
-func NewCommands(now time.Time, keys Keys) *Commands {
-	return &Commands{keys: keys, started: now.Truncate(time.Millisecond), seen: map[[sha256.Size]byte]time.Time{}}
+func NewCommands(now time.Time) *Commands {
+	return &Commands{started: now.Truncate(time.Millisecond), signedAt: map[[sha256.Size]byte]time.Time{}}
 }
 
-// Admit says why an Interest is not a new command from a trusted key.
-func (c *Commands) Admit(now time.Time, interest *ndn.Interest) error {
-	s, ok := interest.Signature()
+// CheckTime says why a command is too old or too new.
+func (c *Commands) CheckTime(now time.Time, s ndn.Signature) error {
 	switch {
-	case !ok || !c.keys.Signed(now, s):
-		return errors.New("the command is not signed by a trusted key")
 	case now.Sub(s.Time).Abs() > clockSkew:
 		return fmt.Errorf("the command's time is more than %s from the router's", clockSkew)
 	case s.Time.Before(c.started):
 		return errors.New("the command was signed before the router started")
 	}
+	return nil
+}
+
+// Admit says why a command, whose signature is good, is not a new one.
+func (c *Commands) Admit(now time.Time, s ndn.Signature) error {
+	if err := c.CheckTime(now, s); err != nil {
+		return err
+	}
 	if now.Sub(c.lastSweep).Abs() > clockSkew/4 {
 		c.lastSweep = now
-		maps.DeleteFunc(c.seen, func(_ [sha256.Size]byte, signed time.Time) bool { return now.Sub(signed) > clockSkew })
+		maps.DeleteFunc(c.signedAt, func(_ [sha256.Size]byte, signed time.Time) bool { return now.Sub(signed) > clockSkew })
 	}
-	id := sha256.Sum256(s.Covered)
-	if _, replayed := c.seen[id]; replayed {
+	// An ECDSA signature can be altered and still hold, so what counts is what was signed.
+	id := hashOf("command", s.Covered)
+	if _, replayed := c.signedAt[id]; replayed {
 		return errors.New("the command has been seen before")
 	}
-	if len(c.seen) == maxRemembered {
+	if len(c.signedAt) >= maxRemembered {
 		return errors.New("too many signed commands have come at once")
 	}
-	c.seen[id] = s.Time
+	c.signedAt[id] = s.Time
 	return nil
+}
+
+// AdmitInOrder is Admit with NFD's further demands on each key's commands to one
+// module: their times rise, and their nonces differ.
+func (c *Commands) AdmitInOrder(now time.Time, module string, s ndn.Signature) error {
+	key := keyNameOf(s.KeyLocator)
+	if err := c.Admit(now, s); err != nil || key == nil {
+		return err
+	}
+	signer, nonce := hashOf("signer of "+module, key), hashOf("nonce", slices.Concat(key, s.Nonce))
+	if !s.Time.After(c.signedAt[signer]) {
+		return errors.New("the key has signed a later command already")
+	}
+	if _, used := c.signedAt[nonce]; used && len(s.Nonce) > 0 {
+		return errors.New("the key has used the command's nonce already")
+	}
+	c.signedAt[signer], c.signedAt[nonce] = s.Time, s.Time
+	return nil
+}
+
+func hashOf(kind string, value []byte) [sha256.Size]byte {
+	return sha256.Sum256(slices.Concat([]byte(kind), []byte{0}, value))
 }

@@ -30,17 +30,22 @@ func TestCertificatesAdmitEachCommandOnce(t *testing.T) {
 			key, err := parse([]byte(file))
 			testkit.Check(t, err)
 			start := time.Unix(1e9, 0)
-			commands, spec := NewCommands(start, Keys{key}), testkit.Ask("/command")
+			commands, spec := NewCommands(start), testkit.Ask("/command")
 			spec.SignedAt, spec.Signer = start, ndn.Signer{Type: kind, Sign: func(covered []byte) []byte {
 				sum := sha256.Sum256(covered)
 				signature, _ := private.Sign(rand.Reader, sum[:], crypto.SHA256)
 				return signature
 			}}
-			testkit.Check(t, commands.Admit(start, testkit.Interest(spec.Encode())))
-			testkit.Contains(t, commands.Admit(start.Add(clockSkew), testkit.Interest(spec.Encode())), "seen before")
-			testkit.Contains(t, commands.Admit(start.Add(clockSkew+1), testkit.Interest(spec.Encode())), "from the router's")
-			commands.keys[0].validity.NotAfter = start
-			testkit.Contains(t, commands.Admit(start.Add(1), testkit.Interest(spec.Encode())), "trusted key")
+			signed := func() ndn.Signature {
+				signature, _ := testkit.Interest(spec.Encode()).Signature()
+				return signature
+			}
+			testkit.Equal(t, "signed", Keys{key}.Signed(start, signed()), true)
+			testkit.Check(t, commands.Admit(start, signed()))
+			testkit.Contains(t, commands.Admit(start.Add(clockSkew), signed()), "seen before")
+			testkit.Contains(t, commands.Admit(start.Add(clockSkew+1), signed()), "from the router's")
+			key.validity.NotAfter = start
+			testkit.Equal(t, "signed once expired", Keys{key}.Signed(start.Add(1), signed()), false)
 		}
 	}
 }
@@ -57,8 +62,10 @@ func FuzzUntrusted(f *testing.F) {
 		if a := new(ndn.Announcement); a.Parse(wire) == nil && (a.Expiration < 0 || !a.Data.Name().HasPrefix(a.Prefix)) {
 			t.Fatalf("announcement of %s for %s", a.Prefix, a.Expiration)
 		}
-		if i := new(ndn.Interest); i.Parse(wire) == nil && NewCommands(time.Time{}, nil).Admit(time.Time{}, i) == nil {
-			t.Fatal("admitted with no keys")
+		if i := new(ndn.Interest); i.Parse(wire) == nil {
+			if signature, _ := i.Signature(); new(Policy).check(i.Name(), false, &signature) == nil {
+				t.Fatal("admitted with no rules")
+			}
 		}
 	})
 }

@@ -2,6 +2,7 @@
 package ethernet
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -15,7 +16,16 @@ import (
 
 const etherType = 0x8624
 
-var groupAddress = netwatch.MAC{0x01, 0x00, 0x5e, 0x00, 0x17, 0xaa}
+// DefaultGroup is the multicast group that NFD uses.
+var DefaultGroup = netwatch.MAC{0x01, 0x00, 0x5e, 0x00, 0x17, 0xaa}
+
+// Permitted fails if the process may not send Ethernet frames.
+func Permitted() error {
+	if err := packetring.Permitted(); err != nil && !transport.OutOfResources(err) {
+		return fmt.Errorf("%w: %w", transport.ErrUnsupported, err)
+	}
+	return nil
+}
 
 // Transport is a router's Ethernet ports.
 type Transport struct {
@@ -31,19 +41,32 @@ func New(env *transport.Env, noXDP bool) *Transport {
 	return &Transport{env: env, noXDP: noXDP, ports: map[string]*port{}}
 }
 
-// Listen accepts peers on an interface, and makes its multicast face.
-func (t *Transport) Listen(name, device string, linkType table.LinkType) error {
-	p, err := t.hold(device, true)
+// Listen accepts peers on an interface.
+func (t *Transport) Listen(device string) error {
+	p, err := t.hold(device, netwatch.MAC{})
+	if err != nil {
+		return err
+	}
+	defer p.letGo()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if !p.listening {
+		p.listening = true
+		t.env.Channels.Add(&p.channel)
+	}
+	return nil
+}
+
+// Join makes an interface's multicast face. It has at most one.
+func (t *Transport) Join(name, device string, group netwatch.MAC, linkType table.LinkType) error {
+	p, err := t.hold(device, group)
 	if err != nil {
 		return err
 	}
 	defer p.letGo()
 	open := func(f *link.Face, spec transport.Spec) error { return t.env.Faces.AddGroup(f, name, spec) }
-	if _, err := p.addPeer(groupAddress, transport.Spec{LinkType: linkType}, open); err != nil {
-		return err
-	}
-	t.env.Channels.Add(&p.channel)
-	return nil
+	_, err = p.addPeer(group, transport.Spec{LinkType: linkType}, open)
+	return err
 }
 
 // StopListening undoes Listen, and ends the faces that peers have made there.
@@ -53,11 +76,12 @@ func (t *Transport) StopListening(device string) {
 	if p := t.ports[device]; p != nil {
 		p.listening = false
 		t.env.Channels.Remove(&p.channel)
-		for address, peer := range p.peers {
-			if state := peer.face.State(); address == groupAddress || state != nil && state.OnDemand {
+		for _, peer := range p.peers {
+			if state := peer.face.State(); state != nil && state.OnDemand {
 				ended = append(ended, peer.face)
 			}
 		}
+		p.closeIfUnusedLocked()
 	}
 	t.mu.Unlock()
 	for _, f := range ended {
@@ -72,7 +96,7 @@ func (t *Transport) Dial(_ context.Context, remote *transport.Remote, open trans
 			return nil, fmt.Errorf("%w: %w", transport.ErrUnsupported, err)
 		}
 	}
-	p, err := t.hold(remote.Device, false)
+	p, err := t.hold(remote.Device, netwatch.MAC{})
 	if err != nil {
 		return nil, err
 	}
@@ -94,9 +118,10 @@ func Check(host *netwatch.Picture, name string) (*netwatch.Link, error) {
 }
 
 // hold returns an interface's port, which has been tried and stays until letGo.
-func (t *Transport) hold(device string, listen bool) (*port, error) {
-	if err := packetring.Permitted(); err != nil && !transport.OutOfResources(err) {
-		return nil, fmt.Errorf("%w: %w", transport.ErrUnsupported, err)
+// It joins the group, unless that is zero.
+func (t *Transport) hold(device string, group netwatch.MAC) (*port, error) {
+	if err := Permitted(); err != nil {
+		return nil, err
 	}
 	t.mu.Lock()
 	p := t.ports[device]
@@ -104,7 +129,7 @@ func (t *Transport) hold(device string, listen bool) (*port, error) {
 		p = t.newPortLocked(device)
 	}
 	p.holds++
-	p.listening = p.listening || listen
+	p.group = cmp.Or(group, p.group)
 	t.mu.Unlock()
 	if err := transport.FirstTry(p.task, true); err != nil {
 		p.letGo()

@@ -30,6 +30,10 @@ func (p *peer) Release() {
 	defer p.port.transport.mu.Unlock()
 	if p.port.peers[p.address] == p {
 		delete(p.port.peers, p.address)
+		if p.address == p.port.group {
+			p.port.group = netwatch.MAC{}
+			p.port.task.Wake()
+		}
 	}
 	for _, s := range p.port.sockets {
 		s.service.Post(func() { s.forget(p) })

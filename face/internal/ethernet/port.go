@@ -24,9 +24,10 @@ type port struct {
 	// sockets has an element for each loop, which alone touches it.
 	sockets []*socket
 
-	// The transport's mutex guards these. peers includes groupAddress if the
-	// port is listening. If not, it only carries faces made from this side.
+	// The transport's mutex guards these. peers includes the group while there is a
+	// multicast face. A port that is not listening only carries faces made from this side.
 	peers     map[netwatch.MAC]*peer
+	group     netwatch.MAC
 	listening bool
 	holds     int
 	condition transport.Condition
@@ -50,7 +51,8 @@ type xdpSetup struct {
 // setup is all that the rings depend on. The zero value has none.
 type setup struct {
 	xdpSetup
-	running, listening, hasMaster bool
+	running, hasMaster bool
+	group              netwatch.MAC
 }
 
 func (t *Transport) newPortLocked(device string) *port {
@@ -70,7 +72,7 @@ func (p *port) letGo() {
 	p.closeIfUnusedLocked()
 }
 
-func (p *port) unusedLocked() bool { return len(p.peers) == 0 && p.holds == 0 }
+func (p *port) unusedLocked() bool { return len(p.peers) == 0 && p.holds == 0 && !p.listening }
 
 // closeIfUnusedLocked leaves the closing to the task, so that the rings of a
 // port have gone before another on the same interface opens.
@@ -84,13 +86,13 @@ func (p *port) closeIfUnusedLocked() {
 func (p *port) Reconcile(_ context.Context, host *netwatch.Picture) error {
 	t := p.transport
 	t.mu.Lock()
-	unused, listening := p.unusedLocked(), p.listening
+	unused, group := p.unusedLocked(), p.group
 	t.mu.Unlock()
 	if unused {
 		p.retire()
 		return nil
 	}
-	next, fault, err := p.wanted(host, listening)
+	next, fault, err := p.wanted(host, group)
 	if err != nil && p.setup.running {
 		return err // nothing has been learnt
 	}
@@ -103,12 +105,12 @@ func (p *port) Reconcile(_ context.Context, host *netwatch.Picture) error {
 }
 
 // wanted returns the setup that suits the interface, and why that carries nothing, if so.
-func (p *port) wanted(host *netwatch.Picture, listening bool) (next setup, fault, err error) {
+func (p *port) wanted(host *netwatch.Picture, group netwatch.MAC) (next setup, fault, err error) {
 	device, fault := Check(host, p.name)
 	if fault != nil {
 		return next, fault, nil
 	}
-	next = setup{xdpSetup{device: device.LinkID, mtu: device.MTU, mac: device.MAC}, device.Running, listening, device.Master != 0}
+	next = setup{xdpSetup{device: device.LinkID, mtu: device.MTU, mac: device.MAC}, device.Running, device.Master != 0, group}
 	if !p.transport.noXDP {
 		next.shared, err = device.Shared()
 	}
@@ -155,8 +157,8 @@ func (p *port) reopen(next setup) (err error) {
 	var rings []*packetring.Socket
 	if next.running {
 		config := packetring.Config{Index: next.device.Index, MTU: min(next.mtu, ndn.MaxFrameSize), EtherType: etherType, Tap: next.hasMaster}
-		if next.listening {
-			config.Group = groupAddress[:]
+		if next.group.Multicast() {
+			config.Group = next.group[:]
 		}
 		rings, err = packetring.Open(config, len(p.sockets))
 		if err != nil {
@@ -175,7 +177,10 @@ func (p *port) reopen(next setup) (err error) {
 		if p.xdp != nil && i < len(p.xdp.Sockets) {
 			fast = p.xdp.Sockets[i]
 		}
-		s.service.Post(func() { s.use(ring, fast, next.mac, next.mtu) })
+		s.service.Post(func() {
+			s.group = next.group
+			s.use(ring, fast, next.mac, next.mtu)
+		})
 	}
 	return err
 }

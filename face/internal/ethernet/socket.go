@@ -36,7 +36,7 @@ type socket struct {
 	service *link.Service
 	// These are AF_PACKET's and AF_XDP's; ring is the one to send on, or nil while the interface is down.
 	plain, fast, ring frameRing
-	own               netwatch.MAC
+	own, group        netwatch.MAC
 	mtu               int
 	// known spares the loop the transport's mutex, and latest spares it the map.
 	known  map[netwatch.MAC]*peer
@@ -103,7 +103,7 @@ func (s *ringSource) Ready(events uint32) {
 
 func (s *socket) receive(frame []byte) {
 	to, from, payload := netwatch.MAC(frame), netwatch.MAC(frame[6:]), frame[headerSize:]
-	if to != s.own && to != groupAddress || from == s.own {
+	if to != s.own && (to != s.group || !to.Multicast()) || from == s.own {
 		return
 	}
 	// What follows the first element is padding.
@@ -113,8 +113,8 @@ func (s *socket) receive(frame []byte) {
 		return
 	}
 	var sender uint64
-	if to == groupAddress {
-		sender, from = binary.BigEndian.Uint64(frame[4:]), groupAddress
+	if to == s.group {
+		sender, from = binary.BigEndian.Uint64(frame[4:]), s.group
 	} else if from.Multicast() {
 		s.service.Drop(link.DropRefusedPeer)
 		return

@@ -113,10 +113,10 @@ func (s *Service) SetEndpoint(endpoint uint8) {
 func (s *Service) Deliver() { s.Shard.ReceiveBurst(&s.burst) }
 
 // Inject receives a packet that the router itself has made.
-func (s *Service) Inject(from *State, packet []byte) {
-	s.frame = ndn.Frame{Fragment: packet}
+func (s *Service) Inject(from *State, frame ndn.Frame) {
+	s.frame = frame
 	if s.parsePacket() {
-		s.Receive(from, 0, len(packet))
+		s.Receive(from, 0, len(frame.Fragment))
 		s.Deliver()
 	}
 }

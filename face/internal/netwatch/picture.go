@@ -15,6 +15,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"forwarderd/internal/devices"
 )
 
 // MAC is an Ethernet address.
@@ -62,6 +64,11 @@ var (
 	ErrNoRoute     = errors.New("no IP route")
 	ErrUnanswered  = errors.New("no answer to ARP or neighbour discovery")
 )
+
+// Device returns what a selection of interfaces goes by.
+func (l *Link) Device() devices.Device {
+	return devices.Device{Name: l.Name, MAC: l.MAC[:], Addresses: l.Addresses}
+}
 
 // Check fails unless the interface can carry frames.
 func (l *Link) Check() error {

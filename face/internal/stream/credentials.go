@@ -10,18 +10,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// privileged reports whether the peer of a Unix socket may manage the whole
-// router. The kernel noted its credentials when it connected.
-func (t *Transport) privileged(fd int) bool {
+// credentials returns the user of a Unix socket's peer, and whether it may manage the
+// whole router. The kernel noted them when it connected.
+func (t *Transport) credentials(fd int) (user *uint32, privileged bool) {
 	peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
 	if err != nil {
-		return false
+		return nil, false
 	}
 	if peer.Uid != t.overflowUser && (peer.Uid == 0 || int(peer.Uid) == os.Geteuid()) {
-		return true
+		return &peer.Uid, true
 	}
 	group := t.env.Limits.Load().ManagementGroup
-	return group != nil && *group != t.overflowGroup && (peer.Gid == *group || slices.Contains(peerGroups(fd), *group))
+	return &peer.Uid, group != nil && *group != t.overflowGroup && (peer.Gid == *group || slices.Contains(peerGroups(fd), *group))
 }
 
 // overflowID returns what the kernel reports for every user or group that the

@@ -11,6 +11,7 @@ import (
 
 	"forwarderd/face/internal/link"
 	"forwarderd/face/internal/transport"
+	"forwarderd/internal/devices"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 
 func formatURI(address netip.AddrPort) string { return transport.FormatURI("tcp", address) }
 
-// ListenTCP accepts peers on an address. Those on loopback are local.
+// ListenTCP accepts peers on an address.
 func (t *Transport) ListenTCP(address netip.AddrPort) error {
 	return t.env.KeepListener(&transport.IPListener{Address: address, URI: formatURI, Open: func(address netip.AddrPort) (uint16, func(), error) {
 		listener, port, err := transport.ListenTCP(t.env.Closing, address)
@@ -39,6 +40,7 @@ func (t *Transport) acceptTCP(conn net.Conn) error {
 	}
 	return t.Attach(fd, transport.Spec{
 		Kind: transport.Connection, Remote: transport.RemoteAt("tcp", remote), Condition: condition,
+		Privileged: condition.Local && remote.Addr().IsLoopback() && t.env.Limits.Load().PrivilegedLoopbackTCP,
 	})
 }
 
@@ -47,7 +49,15 @@ func (t *Transport) takeOver(conn net.Conn, remote netip.AddrPort) (fd int, _ tr
 	transport.NoticeDeath(conn)
 	local := t.env.Host.Current().Named(conn.LocalAddr().(*net.TCPAddr).AddrPort())
 	fd, err = transport.TakeDescriptor(conn)
-	return fd, transport.Condition{RemoteURI: formatURI(remote), LocalURI: formatURI(local), Local: remote.Addr().IsLoopback()}, err
+	return fd, transport.Condition{RemoteURI: formatURI(remote), LocalURI: formatURI(local), Local: t.isLocal(remote) && t.isLocal(local)}, err
+}
+
+// isLocal reports whether a local face may have an address at one of its ends.
+func (t *Transport) isLocal(end netip.AddrPort) bool {
+	if subnets := t.env.Limits.Load().LocalTCP; subnets != nil {
+		return devices.Selection(subnets).HasAddress(end.Addr())
+	}
+	return end.Addr().IsLoopback()
 }
 
 // connect returns the first connection that is made. If none is, it gives the first address's fault.
@@ -63,7 +73,7 @@ func (t *Transport) connect(ctx context.Context, addresses []netip.AddrPort) (fd
 	first := host.Named(addresses[0])
 	fault = fmt.Errorf("%w: %w", transport.ErrNoConnection, fault)
 	return transport.NoDescriptor, transport.Condition{
-		RemoteURI: formatURI(first), LocalURI: formatURI(transport.Wildcard(first.Addr(), 0)), Local: first.Addr().IsLoopback(), Fault: transport.FaultOf(fault),
+		RemoteURI: formatURI(first), LocalURI: formatURI(transport.Wildcard(first.Addr(), 0)), Local: t.isLocal(first), Fault: transport.FaultOf(fault),
 	}, fault
 }
 

@@ -96,8 +96,9 @@ func (t *Transport) acceptUnix(conn net.Conn) error {
 	if err != nil {
 		return err
 	}
+	user, privileged := t.credentials(fd)
 	return t.Attach(fd, transport.Spec{
-		Kind: transport.Accepted, Privileged: t.privileged(fd),
+		Kind: transport.Accepted, User: user, Privileged: privileged,
 		Condition: transport.Condition{RemoteURI: fmt.Sprint("fd://", fd), LocalURI: uri, Local: true},
 	})
 }

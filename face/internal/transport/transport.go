@@ -62,6 +62,8 @@ type Spec struct {
 	Kind       Kind
 	LinkType   table.LinkType
 	Privileged bool
+	// User is that of the process at the other end of a Unix socket, and otherwise nil.
+	User *uint32
 	// Remote is nil unless the face could be made again from this side.
 	Remote *Remote
 	// RigidMTU is true if the link cannot carry frames past its own MTU.
@@ -90,6 +92,11 @@ type Limits struct {
 	UDPRate         int64
 	OnDemandMTU     int
 	ManagementGroup *uint32
+
+	PrivilegedLoopbackTCP, PrivilegedLocal bool
+	LocalTCP                               []string
+	UDPMTU                                 int
+	NoMarking                              bool
 }
 
 // Env is what a router gives each of its transports.

@@ -136,6 +136,26 @@ func (r *RIB) Routes(prefix ndn.Name) []Route {
 	return nil
 }
 
+// AnyUnder returns a route of a prefix or of a longer one, among the prefixes that count.
+func (r *RIB) AnyUnder(prefix ndn.Name, counts func(ndn.Name) bool) (_ Route, found bool) {
+	return r.find(prefix, false).anyUnder(counts)
+}
+
+func (n *node) anyUnder(counts func(ndn.Name) bool) (_ Route, found bool) {
+	if n == nil {
+		return Route{}, false
+	}
+	if routes := n.listed(); len(routes) > 0 && counts(n.name) {
+		return routes[0], true
+	}
+	for _, child := range n.children {
+		if route, found := child.anyUnder(counts); found {
+			return route, true
+		}
+	}
+	return Route{}, false
+}
+
 // CountTo counts the routes to a face.
 func (r *RIB) CountTo(face table.FaceID) int { return len(r.byFace[face]) }
 

@@ -1,4 +1,4 @@
-package groups
+package accounts
 
 import (
 	"errors"
@@ -19,7 +19,7 @@ func useGetent(t *testing.T, script string) {
 
 func wantID(t *testing.T, group string, want uint32) {
 	t.Helper()
-	id, err := Lookup(group)
+	id, err := LookupGroup(group)
 	testkit.Check(t, err)
 	testkit.Equal(t, group, id, want)
 }
@@ -36,14 +36,14 @@ func TestNumbersAndLocalGroupsNeedNoGetent(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	wantID(t, "root", 0)
 	wantID(t, "4242", 4242)
-	_, err := Lookup("ndn-operators")
+	_, err := LookupGroup("ndn-operators")
 	testkit.Contains(t, err, `could not be asked: exec: "getent"`)
 }
 
 func TestWhatGetentWouldMisreadIsNoGroup(t *testing.T) {
 	useGetent(t, "echo root:x:0:")
 	for _, name := range []string{"--help", "-sfiles", "-0", "+0", " 0", "\v0", "4294967296", "ndn\x00operators"} {
-		_, err := Lookup(name)
+		_, err := LookupGroup(name)
 		testkit.Contains(t, err, "this system has no group")
 	}
 }
@@ -57,7 +57,7 @@ func TestAnUnknownGroupIsToldFromAFailure(t *testing.T) {
 		"echo name:x:-1:":         "could not be asked: getent answered",
 	} {
 		useGetent(t, script)
-		_, err := Lookup("ndn-operators")
+		_, err := LookupGroup("ndn-operators")
 		testkit.Contains(t, err, want)
 		testkit.Equal(t, script+" means unknown", errors.Is(err, errUnknown), script == "exit 2")
 	}
@@ -66,7 +66,7 @@ func TestAnUnknownGroupIsToldFromAFailure(t *testing.T) {
 func TestASilentDirectoryIsNotWaitedFor(t *testing.T) {
 	useGetent(t, "exec sleep 60")
 	start := time.Now()
-	_, err := askGetent("ndn-operators", 50*time.Millisecond)
+	_, err := askGetent("group", "ndn-operators", 50*time.Millisecond)
 	testkit.Contains(t, err, "no answer in 50ms")
 	testkit.Equal(t, "returned early", time.Since(start) < 30*time.Second, true)
 }

@@ -1,4 +1,5 @@
-// Package trust checks signatures against a fixed set of public keys.
+// Package trust checks signatures: against a fixed set of keys, or by rules and a
+// chain of certificates that leads to a trust anchor.
 package trust
 
 import (
@@ -26,6 +27,9 @@ const maxKeyFile = 64 << 10
 type Key struct {
 	public   crypto.PublicKey
 	validity ndn.Validity
+	// name and digest are those of its certificate, if it has one.
+	name   ndn.Name
+	digest [sha256.Size]byte
 }
 
 // Load reads an NDN certificate, in base64 as ndnsec prints it or as a packet,
@@ -55,11 +59,36 @@ func parse(raw []byte) (Key, error) {
 			return Key{}, errors.New("this is neither an NDN certificate nor a public key in PEM")
 		}
 	}
+	return keyIn(&certificate)
+}
+
+func keyIn(certificate *ndn.Data) (Key, error) {
 	key, err := parsePublic(certificate.Content())
-	if err == nil {
-		key.validity, err = certificate.Validity()
+	if err != nil {
+		return Key{}, err
 	}
+	key.digest = certificate.Digest()
+	// Other Data that happens to hold a key gives it no name.
+	if certificate.ContentType() == ndn.ContentKey {
+		key.name = certificate.Name().Clone()
+	}
+	key.validity, err = certificate.Validity()
 	return key, err
+}
+
+// isCertificateName reports whether a name is /<identity>/KEY/<id>/<issuer>/<version>.
+func isCertificateName(name ndn.Name) bool { return name.At(-4).Equal(keyComponent) }
+
+// answersTo reports whether a key locator names the key, or its certificate.
+func (k Key) answersTo(locator ndn.Name) bool {
+	return isCertificateName(k.name) && k.name.HasPrefix(locator) && keyNameOf(locator).Equal(k.name.Prefix(-2))
+}
+
+func (k Key) checkValidity(now time.Time) error {
+	if v := k.validity; !v.Holds(now) {
+		return fmt.Errorf("certificate %.200s is valid only from %s to %s", k.name, v.NotBefore.Format(time.RFC3339), v.NotAfter.Format(time.RFC3339))
+	}
+	return nil
 }
 
 func parsePublic(der []byte) (Key, error) {
