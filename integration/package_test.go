@@ -55,7 +55,7 @@ func (h debianHost) install(version string, read func(path string) string) {
 	}
 	control := strings.NewReplacer("@VERSION@", version, "@ARCH@", "all", "@SIZE@", "1").Replace(read("deploy/debian/control"))
 	h.put("/tmp/package/DEBIAN/control", "644", control)
-	h.sh("chmod 755 /tmp/package/DEBIAN; dpkg-deb -Znone --build /tmp/package /tmp/package.deb; dpkg --no-triggers --install /tmp/package.deb")
+	h.sh("chmod 755 /tmp/package/DEBIAN; dpkg-deb -Znone --build /tmp/package /tmp/package.deb; dpkg --no-triggers --force-depends --install /tmp/package.deb")
 }
 
 func (h debianHost) current(path string) string {
