@@ -137,7 +137,7 @@ func TestAnUpgradeFromTheReleaseStartsUnitsBoundToNFD(t *testing.T) {
 	h.installNFD()
 	h.sh("install /packages/forwarderd /usr/bin")
 	h.put("/etc/forwarderd/forwarderd.toml", "644", readText(t, "../deploy/forwarderd.toml"))
-	old := debianHost{h.scratchRoot}
+	old := debianHost(h)
 	old.install("1", old.released)
 	h.sh("systemctl enable --now forwarderd; forwarderd status")
 
