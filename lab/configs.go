@@ -23,17 +23,20 @@ import (
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
+	"forwarderd/lab/internal/routing"
 )
 
 // deploymentFlags describe one network that stays up.
 type deploymentFlags struct {
 	*experimentFlags
 	capacity string
+	routing  string
 }
 
 func addDeploymentFlags(cmd *cobra.Command, capacity string) *deploymentFlags {
 	f := &deploymentFlags{experimentFlags: addNetworkFlags(cmd, experiment.Default())}
 	cmd.Flags().StringVar(&f.capacity, "capacity", capacity, "the `size` of each cache, unless --cache-ratio or --cache-packets is given")
+	cmd.Flags().StringVar(&f.routing, "routing", routing.Static, "the `source` of routes: static, or the routing daemon nlsr or dv")
 	cmd.MarkFlagsMutuallyExclusive("capacity", "cache-ratio", "cache-packets")
 	return f
 }
@@ -67,6 +70,24 @@ func (f *deploymentFlags) prepare(topology string, maxNodes int) (*experiment.Se
 	return setup, nil
 }
 
+// findRoutingDaemon fails if --routing names a daemon that cannot be run.
+func (f *deploymentFlags) findRoutingDaemon() error {
+	daemon, err := routing.Lookup(f.routing)
+	if daemon != nil {
+		_, err = routing.Program(daemon)
+	}
+	return err
+}
+
+// planRouting returns nil for static routes.
+func (f *deploymentFlags) planRouting(n *network.Network) (*routing.Plan, error) {
+	daemon, err := routing.Lookup(f.routing)
+	if daemon == nil {
+		return nil, err
+	}
+	return routing.NewPlan(daemon, n)
+}
+
 // scrapeTarget is an element of a file for Prometheus's file_sd_configs.
 type scrapeTarget struct {
 	Targets []string          `json:"targets"`
@@ -96,7 +117,11 @@ func configsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		files, err := filesFor(setup.Network, hosts)
+		plan, err := flags.planRouting(setup.Network)
+		if err != nil {
+			return err
+		}
+		files, err := filesFor(setup.Network, hosts, plan)
 		if err != nil {
 			return err
 		}
@@ -104,6 +129,10 @@ func configsCommand() *cobra.Command {
 			return err
 		}
 		cmd.PrintErrf("wrote %d configurations and targets.json to %s\n", len(files)-1, out)
+		if plan != nil {
+			cmd.PrintErrf("the files *.%s have no security set up: any host that can reach a router can change its routes\n", plan.FileName())
+			cmd.PrintErrln(plan.Advice())
+		}
 		cmd.PrintErrf("metrics are open on port %s of every interface, with no password\n", metricsPort)
 		for number, node := range setup.Producers {
 			cmd.PrintErrf("%s is routed to %s\n", network.ContentPrefix(number), setup.Nodes[node].Label)
@@ -122,7 +151,8 @@ func configsCommand() *cobra.Command {
 	return cmd
 }
 
-func filesFor(n *network.Network, hosts []string) (map[string][]byte, error) {
+// filesFor takes a nil plan for static routes.
+func filesFor(n *network.Network, hosts []string, plan *routing.Plan) (map[string][]byte, error) {
 	files, targets := map[string][]byte{}, []scrapeTarget{}
 	for i := range n.Nodes {
 		node := &n.Nodes[i]
@@ -139,6 +169,9 @@ func filesFor(n *network.Network, hosts []string) (map[string][]byte, error) {
 			netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort), netip.AddrPortFrom(netip.IPv6Unspecified(), face.DefaultPort),
 		}}
 		c.OnDemand.Allow = privateSubnets
+		if plan != nil {
+			files[node.Label+"."+plan.FileName()] = plan.Configure(i, routing.Site{}, c)
+		}
 		files[node.Label+".toml"] = c.Encode()
 		targets = append(targets, scrapeTarget{[]string{net.JoinHostPort(hosts[i], metricsPort)}, map[string]string{"node": node.ID, "role": string(node.Role)}})
 	}

@@ -54,6 +54,9 @@ func upCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if err := flags.findRoutingDaemon(); err != nil {
+			return err
+		}
 		if !testbed.Isolated() {
 			return launch(cmd, folder)
 		}
@@ -62,6 +65,10 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		o.LossPercent, o.Seed = setup.Loss, setup.Seed
+		o.Routing, err = flags.planRouting(setup.Network)
+		if err != nil {
+			return err
+		}
 		bed, err := testbed.Start(cmd.Context(), setup.Network, o)
 		if err != nil {
 			return err
@@ -127,12 +134,22 @@ func summaryOf(s *testbed.Status) []string {
 	}
 	return []string{
 		fmt.Sprintf("testbed %s: %d nodes, %d links, %d of %d routers answering", s.Name, len(s.Nodes), len(s.Links), answering, routers),
-		"links are shaped by " + s.Shaping, "configurations and logs are in " + s.Folder,
+		"links are shaped by " + s.Shaping, routesOf(s), "configurations and logs are in " + s.Folder,
 	}
 }
 
+func routesOf(s *testbed.Status) string {
+	switch {
+	case s.Converged == nil:
+		return "routes are static"
+	case *s.Converged:
+		return "routes come from " + s.Routing + ", and have converged"
+	}
+	return "routes come from " + s.Routing + ", and have not converged: " + s.RouteFault
+}
+
 func statusCommand() *cobra.Command {
-	return cliutil.Reporting(onTestbed("status", "Show a testbed's nodes, and the links that are down", func(cmd *cobra.Command, folder testbed.Folder, _ []string) error {
+	return cliutil.Reporting(onTestbed("status", "Show a testbed's nodes, its routing, and the links that are down", func(cmd *cobra.Command, folder testbed.Folder, _ []string) error {
 		s, err := folder.Status(cmd.Context())
 		if err != nil {
 			return err
@@ -172,7 +189,7 @@ func linkCommand() *cobra.Command {
 }
 
 func restartCommand() *cobra.Command {
-	return onTestbed("restart NODE", "Kill a node's router and start it again", func(cmd *cobra.Command, folder testbed.Folder, args []string) error {
+	return onTestbed("restart NODE", "Kill a node's router and any routing daemon, and start them again", func(cmd *cobra.Command, folder testbed.Folder, args []string) error {
 		return folder.Restart(cmd.Context(), args[0])
 	})
 }

@@ -39,6 +39,9 @@ func (n *Network) setLabels() {
 // Forwards reports whether a node has a forwarder, where real ones are run.
 func (n *Node) Forwards() bool { return n.Role != topology.IPHop }
 
+// FaceName returns what a configuration calls a face.
+func (n *Network) FaceName(f *Face) string { return "to-" + n.Nodes[f.To].Label }
+
 // Config returns a node's configuration, but for what it listens on. remote
 // gives the address that each of its faces leads to.
 func (n *Network) Config(node int, remote func(face int) (face.URI, error)) (*config.Config, error) {
@@ -53,7 +56,7 @@ func (n *Network) Config(node int, remote func(face int) (face.URI, error)) (*co
 			return nil, err
 		}
 		settings := face.DefaultSettings()
-		settings.Name, settings.Link, settings.Persistency = "to-"+n.Nodes[f.To].Label, f.Link, face.Permanent
+		settings.Name, settings.Link, settings.Persistency = n.FaceName(&f), f.Link, face.Permanent
 		c.Faces = append(c.Faces, config.Face{Remote: uri, Settings: settings})
 	}
 	for _, r := range own.Routes {

@@ -17,6 +17,7 @@ import (
 
 	"forwarderd/internal/control"
 	"forwarderd/lab/internal/network"
+	"forwarderd/lab/internal/routing"
 	"forwarderd/lab/internal/topology"
 )
 
@@ -32,6 +33,12 @@ type Status struct {
 	PID     int          `json:"pid"`
 	Nodes   []NodeStatus `json:"nodes"`
 	Links   []LinkStatus `json:"links"`
+	// Routing is static, or the name of the routing daemon.
+	Routing string `json:"routing"`
+	// Converged is true if every router takes a shortest path to all that it can
+	// reach, and otherwise RouteFault gives an example. Static routes have neither.
+	Converged  *bool  `json:"converged,omitempty"`
+	RouteFault string `json:"route_fault,omitempty"`
 }
 
 // NodeStatus describes a node. An IP hop has no router.
@@ -48,6 +55,9 @@ type NodeStatus struct {
 	Cached    uint64 `json:"cached"`
 	Hits      uint64 `json:"hits"`
 	Misses    uint64 `json:"misses"`
+	// RoutingPID is that of the routing daemon, while it runs.
+	RoutingPID int    `json:"routing_pid,omitempty"`
+	RoutingLog string `json:"routing_log,omitempty"`
 }
 
 // LinkStatus describes a link.
@@ -63,11 +73,16 @@ type service struct {
 	bed   *Testbed
 	wires *wires
 	down  map[int]bool
+	// paths follows down. It is nil with static routes.
+	paths *routing.Paths
+	// serving ends when the testbed is to be closed.
+	serving context.Context
 }
 
 // Serve calls ready, and then answers other runs of fwlab until ctx ends.
 func (t *Testbed) Serve(ctx context.Context, ready func()) error {
-	s, server := &service{bed: t, wires: t.fabric.(*wires), down: map[int]bool{}}, rpc.NewServer()
+	s, server := &service{bed: t, wires: t.fabric.(*wires), down: map[int]bool{}, serving: ctx}, rpc.NewServer()
+	s.findPaths()
 	if err := server.RegisterName("testbed", s); err != nil {
 		return err
 	}
@@ -88,6 +103,12 @@ func (t *Testbed) Serve(ctx context.Context, ready func()) error {
 	}
 }
 
+func (s *service) findPaths() {
+	if s.bed.Routing != nil {
+		s.paths = s.bed.Routing.Paths(s.down)
+	}
+}
+
 func (s *service) find(id string) (int, error) {
 	node := s.bed.Topology.Find(id)
 	if node < 0 {
@@ -103,7 +124,13 @@ func (s *service) describe(node int) NodeStatus {
 	n := &s.bed.Nodes[node]
 	status := NodeStatus{ID: n.ID, Role: n.Role, Namespace: s.wires.namespacePath(node)}
 	if d := s.bed.daemons[node]; d != nil {
-		status.Name, status.Socket, status.PID = n.Name.String(), s.bed.socketOf(node), d.process.Pid
+		status.Name, status.Socket, status.PID = n.Name.String(), s.bed.socketOf(node), d.Pid
+		if d.routing != nil {
+			status.RoutingLog = s.bed.routingLogOf(node)
+		}
+		if d.routing != nil && d.routing.running() {
+			status.RoutingPID = d.routing.Pid
+		}
 	}
 	if number := slices.Index(s.bed.Producers, node); number >= 0 {
 		status.Produces = network.ContentPrefix(number).String()
@@ -135,6 +162,14 @@ func (s *service) Status(_ struct{}, status *Status) error {
 	for i, link := range t.Topology.Links {
 		status.Links = append(status.Links, LinkStatus{t.Nodes[link.A].ID, t.Nodes[link.B].ID, !s.down[i]})
 	}
+	status.Routing = routing.Static
+	if t.Routing != nil {
+		fault := t.lookAtRoutes(s.paths)
+		status.Routing, status.Converged = t.Routing.Name(), new(fault == nil)
+		if fault != nil {
+			status.RouteFault = fault.Error()
+		}
+	}
 	return nil
 }
 
@@ -148,10 +183,23 @@ func (s *service) SetLink(want LinkStatus, _ *struct{}) error {
 		return cmp.Or(err, fmt.Errorf("no link joins %q and %q", want.A, want.B))
 	}
 	s.down[link] = !want.Up
+	s.findPaths()
 	return s.wires.setLink(link, want.Up)
 }
 
+// Restart lets other requests in while it waits for routes.
 func (s *service) Restart(id string, _ *struct{}) error {
+	if err := s.restart(id); err != nil || s.bed.Routing == nil {
+		return err
+	}
+	return s.bed.awaitRoutes(s.serving, func() *routeFault {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.bed.lookAtRoutes(s.paths)
+	})
+}
+
+func (s *service) restart(id string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	node, err := s.find(id)
@@ -184,7 +232,8 @@ func (f Folder) SetLink(ctx context.Context, link LinkStatus) error {
 	return f.call(ctx, "SetLink", link, &struct{}{})
 }
 
-// Restart kills a node's router and starts another.
+// Restart kills a node's router and starts another. It does the same to a
+// routing daemon, and then waits until routes have converged.
 func (f Folder) Restart(ctx context.Context, id string) error {
 	return f.call(ctx, "Restart", id, &struct{}{})
 }

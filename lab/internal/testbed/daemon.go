@@ -5,10 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
-	"runtime"
 	"slices"
-	"syscall"
 	"time"
 
 	"forwarderd/internal/client/app"
@@ -19,9 +16,9 @@ import (
 
 // daemon is the forwarderd process of one node.
 type daemon struct {
-	process *os.Process
-	ended   chan struct{}
+	*process
 	manager *app.Conn
+	routing *routingDaemon // nil with static routes
 }
 
 // Sockets are numbered, as their paths must be short.
@@ -30,11 +27,13 @@ func (t *Testbed) configOf(node int) string { return t.Folder.file(t.Nodes[node]
 func (t *Testbed) logOf(node int) string    { return t.Folder.file(t.Nodes[node].Label + ".log") }
 
 // startDaemon returns once the router answers, and its producer if it has one.
+// It does not wait for routes.
 func (t *Testbed) startDaemon(ctx context.Context, node int) error {
-	d, err := t.spawn(node)
+	p, err := t.spawn(node, t.command(t.Folder.file("bin", "forwarderd"), "run", "--config", t.configOf(node)), t.logOf(node))
 	if err != nil {
 		return err
 	}
+	d := &daemon{process: p}
 	t.daemons[node] = d
 	const poll, patience = 5 * time.Millisecond, time.Minute
 	for deadline := time.Now().Add(patience); ; {
@@ -52,33 +51,12 @@ func (t *Testbed) startDaemon(ctx context.Context, node int) error {
 	if err := t.fabric.started(node, d); err != nil {
 		return err
 	}
-	return t.startProducer(node)
-}
-
-func (t *Testbed) spawn(node int) (*daemon, error) {
-	log, err := os.OpenFile(t.logOf(node), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil {
-		return nil, err
+	if t.Routing != nil {
+		if err := t.startRouting(node); err != nil {
+			return err
+		}
 	}
-	defer log.Close()
-	cmd := exec.CommandContext(t.alive, t.Folder.file("bin", "forwarderd"), "run", "--config", t.configOf(node))
-	cmd.Stderr, cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return bytes.HasPrefix([]byte(v), []byte("NOTIFY_SOCKET=")) })
-	d, started := &daemon{ended: make(chan struct{})}, make(chan error)
-	go func() {
-		defer close(d.ended)
-		// The signal is sent when the parent thread ends, so that thread must wait.
-		runtime.LockOSThread()
-		err := t.fabric.enter(node)
-		if err == nil {
-			err = cmd.Start()
-		}
-		d.process = cmd.Process
-		if started <- err; err == nil {
-			_ = cmd.Wait() // its log says why it ended
-		}
-	}()
-	return d, <-started
+	return t.startProducer(node)
 }
 
 func (t *Testbed) startProducer(node int) error {
@@ -100,18 +78,13 @@ func (t *Testbed) startProducer(node int) error {
 	return nil
 }
 
-func (d *daemon) running() bool {
-	select {
-	case <-d.ended:
-		return false
-	default:
-		return true
-	}
-}
-
+// kill ends the router, and the routing daemon that would not outlive it.
 func (d *daemon) kill() {
-	_ = d.process.Kill()
-	if <-d.ended; d.manager != nil {
+	if d.routing != nil {
+		d.routing.kill()
+	}
+	d.process.kill()
+	if d.manager != nil {
 		_ = d.manager.Close()
 	}
 }

@@ -88,8 +88,8 @@ func (f Folder) Running() bool {
 	return errors.Is(err, errInUse)
 }
 
-// claim makes the folder this process's, and returns what removes it.
-func (f Folder) claim() (release func() error, _ error) {
+// claim makes the folder this process's, and returns what gives it up.
+func (f Folder) claim() (release func(keepFiles bool) error, _ error) {
 	if f.Running() {
 		return nil, fmt.Errorf("a testbed named %s is up; take it down, or give another --name", f.Name)
 	}
@@ -100,11 +100,16 @@ func (f Folder) claim() (release func() error, _ error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Path, err)
 	}
-	release = func() error { return errors.Join(f.endProcesses(), os.RemoveAll(f.Path), lock.Close()) }
+	release = func(keepFiles bool) error {
+		if keepFiles {
+			return errors.Join(f.endProcesses(), lock.Close())
+		}
+		return errors.Join(f.Down(), lock.Close())
+	}
 	// The link also leads to a program that go run has since removed.
 	program := fmt.Sprintf("/proc/%d/exe", os.Getpid())
 	if err := cmp.Or(f.enrol(), os.Mkdir(f.file("bin"), 0o700), os.Symlink(program, f.file("bin", "forwarderd"))); err != nil {
-		return nil, errors.Join(err, release())
+		return nil, errors.Join(err, release(false))
 	}
 	return release, nil
 }

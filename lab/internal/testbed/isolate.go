@@ -68,10 +68,11 @@ func explainRefusal(err error) error {
 }
 
 // Scratch gives an Isolated process a folder that Down would remove, and what removes it.
-func Scratch(name string) (_ Folder, release func() error, _ error) {
+func Scratch(name string) (_ Folder, remove func() error, _ error) {
 	folder, err := FolderOf(name)
-	if err = cmp.Or(err, checkIsolated()); err == nil {
-		release, err = folder.claim()
+	if err := cmp.Or(err, checkIsolated()); err != nil {
+		return folder, nil, err
 	}
-	return folder, release, err
+	release, err := folder.claim()
+	return folder, func() error { return release(false) }, err
 }

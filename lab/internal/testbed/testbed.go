@@ -16,6 +16,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/lab/internal/network"
+	"forwarderd/lab/internal/routing"
 	"forwarderd/lab/internal/testbed/delayline"
 )
 
@@ -33,6 +34,8 @@ type Options struct {
 	// LossPercent is added to every link.
 	LossPercent float64
 	Seed        uint64
+	// Routing is nil for static routes. It must have been made for the same network.
+	Routing *routing.Plan
 }
 
 // fabric joins the routers.
@@ -57,9 +60,11 @@ type Testbed struct {
 	producing sync.WaitGroup
 	produced  atomic.Uint64
 	undo      []func() error
+	// keepFolder has Close leave the files for the user to read.
+	keepFolder bool
 }
 
-// Start builds a testbed. Unless it is on loopback, the process must be Isolated.
+// Start builds a testbed, and waits for its routes. Unless it is on loopback, the process must be Isolated.
 func Start(ctx context.Context, n *network.Network, o Options) (*Testbed, error) {
 	return start(ctx, n, o, nil)
 }
@@ -80,7 +85,7 @@ func (t *Testbed) build(ctx context.Context, tap tap) error {
 	if err != nil {
 		return err
 	}
-	t.undo = append(t.undo, release)
+	t.undo = append(t.undo, func() error { return release(t.keepFolder) })
 	if err := t.connect(tap); err != nil {
 		return err
 	}
@@ -93,7 +98,7 @@ func (t *Testbed) build(ctx context.Context, tap tap) error {
 		stop()
 		for _, d := range t.daemons {
 			if d != nil {
-				<-d.ended
+				d.kill()
 			}
 		}
 		t.producing.Wait()
@@ -105,7 +110,10 @@ func (t *Testbed) build(ctx context.Context, tap tap) error {
 			group.Go(func() error { return t.startDaemon(starting, node) })
 		}
 	}
-	return cmp.Or(group.Wait(), ctx.Err())
+	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil || t.Routing == nil {
+		return err
+	}
+	return t.converge(ctx)
 }
 
 func (t *Testbed) onClose(do func()) { t.undo = append(t.undo, func() error { do(); return nil }) }
@@ -138,6 +146,11 @@ func (t *Testbed) writeConfigs() error {
 		}
 		c.Shards, c.Listen = t.Shards, new(t.fabric.listen())
 		c.Listen.Unix = t.socketOf(node)
+		if t.Routing != nil {
+			if err := t.configureRouting(node, c); err != nil {
+				return err
+			}
+		}
 		if err := os.WriteFile(t.configOf(node), c.Encode(), 0o600); err != nil {
 			return err
 		}

@@ -1,0 +1,103 @@
+package routing
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"forwarderd/daemon/config"
+	"forwarderd/internal/client/app"
+	"forwarderd/internal/control"
+	"forwarderd/lab/internal/network"
+	"forwarderd/ndn"
+)
+
+// dv is the distance-vector daemon of NDNd.
+type dv struct{}
+
+var (
+	// dvNeighbourSync is routed to each face on which the daemon is to look for a neighbour.
+	dvNeighbourSync = slices.Concat(localhop, protocolPrefix, ndn.MustParseName("/32=DV/32=ADS/32=ACT"))
+	// dvPrefixTables, followed by a daemon's name, is routed once that daemon is reachable.
+	dvPrefixTables = slices.Concat(protocolPrefix, ndn.MustParseName("/32=DV/32=PFS"))
+	dvRegister     = ndn.MustParseName("/localhost/nlsr/rib/register")
+)
+
+func (dv) Name() string                 { return "dv" }
+func (dv) FileName() string             { return "dv.yml" }
+func (dv) Command(file string) []string { return []string{"ndnd", "dv", "run", file} }
+func (dv) Environment() []string        { return nil }
+
+func (dv) Advice() string {
+	return "ndnd's user must be in the router's management.group, and its file cannot list prefixes: " +
+		"each file names those that an application must advertise there"
+}
+
+// metric counts hops, since the daemon takes no link costs.
+func (dv) metric(*network.Network) metric {
+	return metric{infinity: 16, costOf: func(*network.Face) float64 { return 1 }}
+}
+
+func dvRouter(label string) ndn.Name { return protocolPrefix.Append(ndn.Text(label)) }
+
+func (dv) configure(r *router, site Site, forwarder *config.Config) []byte {
+	advertiseMs, deadMs := 5000, 30_000 // its defaults
+	if site.Testbed {
+		advertiseMs, deadMs = 1000, 3000 // the first is the least that it accepts
+	}
+	var file bytes.Buffer
+	line := func(format string, args ...any) { fmt.Fprintf(&file, format+"\n", args...) }
+
+	line("# Written by fwlab for %s.\n# %s", r.label, insecureNotice)
+	if !site.Testbed {
+		line("#\n# This file cannot list prefixes. An application must advertise each of these,")
+		line("# as forwarderd pingserver --advertise PREFIX and forwarderd serve --advertise do:")
+		for _, prefix := range r.prefixes {
+			line("#   %s", prefix)
+		}
+	}
+	line("dv:\n  network: %q\n  router: %q\n  keychain: insecure", protocolPrefix, dvRouter(r.label))
+	line("  advertise_interval: %d\n  router_dead_interval: %d\n  neighbors: [", advertiseMs, deadMs)
+	for i, n := range r.neighbours {
+		if n.remote.Local() == "" {
+			line("    {uri: %q},", n.remote)
+			continue
+		}
+		// The file cannot name the device that an Ethernet face needs, so the
+		// forwarder gets the route that the daemon would add for this neighbour.
+		forwarder.Routes = append(forwarder.Routes, config.Route{Prefix: dvNeighbourSync, Face: forwarder.Faces[i].Name})
+	}
+	line("  ]")
+	return file.Bytes()
+}
+
+// advertise waits until the daemon has found the others, which would otherwise
+// hear of the prefixes only at the next periodic sync, half a minute later.
+func (dv) advertise(r *router, conn *app.Conn, fib []control.FIBEntry, reachable []string) (bool, error) {
+	routed := map[string]bool{}
+	for _, entry := range fib {
+		routed[string(entry.Prefix)] = true
+	}
+	missing := func(label string) bool { return !routed[string(slices.Concat(dvPrefixTables, dvRouter(label)))] }
+	if !routed[string(dvRegister.Prefix(2))] || slices.ContainsFunc(reachable, missing) {
+		return false, nil
+	}
+	for _, prefix := range r.prefixes {
+		// The forwarder's commands name no face. This one does, so that the prefix
+		// stays when an application that has also advertised it ends.
+		p := control.Parameters{Name: &prefix, FaceID: new(uint64(1))}
+		data, err := conn.Express(ndn.InterestSpec{Name: dvRegister.Append(p.Component()), MustBeFresh: true, SignedAt: time.Now()})
+		var response control.Response
+		if err == nil {
+			err = response.FromContent(data.Content())
+		}
+		if err == nil && response.Code != control.StatusOK {
+			err = &response
+		}
+		if err != nil {
+			return false, fmt.Errorf("cannot advertise %s: %w", prefix, err)
+		}
+	}
+	return true, nil
+}
