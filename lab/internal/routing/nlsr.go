@@ -59,8 +59,10 @@ func (nlsr) metric(n *network.Network) metric {
 type nlsrTimers struct{ hello, adjacencyBuild, routeCalculation, lsaLifetime, syncLifetimeMs int }
 
 var (
-	// The first two are the least that NLSR accepts.
-	nlsrTestbedTimers = nlsrTimers{hello: 30, adjacencyBuild: 5, routeCalculation: 1, lsaLifetime: 1, syncLifetimeMs: 4000}
+	// The first two are the least that NLSR accepts. The third must be longer than
+	// the second: NLSR skips a calculation while a build is pending, and after a
+	// restart that build changes nothing, so no other calculation would follow.
+	nlsrTestbedTimers = nlsrTimers{hello: 30, adjacencyBuild: 5, routeCalculation: 6, lsaLifetime: 1, syncLifetimeMs: 4000}
 	// These are NLSR's defaults.
 	nlsrNetworkTimers = nlsrTimers{hello: 60, adjacencyBuild: 10, routeCalculation: 15, lsaLifetime: 4, syncLifetimeMs: 60_000}
 )

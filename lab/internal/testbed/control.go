@@ -218,7 +218,10 @@ func (f Folder) call(ctx context.Context, method string, argument, result any) e
 	client := jsonrpc.NewClient(conn)
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	return client.Call("testbed."+method, argument, result)
+	if err := client.Call("testbed."+method, argument, result); err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	return nil
 }
 
 // Status asks the testbed how it is.
