@@ -11,6 +11,7 @@ import (
 	"forwarderd/internal/control"
 	"forwarderd/lab/internal/network"
 	"forwarderd/ndn"
+	"forwarderd/table"
 )
 
 // dv is the distance-vector daemon of NDNd.
@@ -31,7 +32,7 @@ func (dv) Environment() []string        { return nil }
 
 func (dv) Advice() string {
 	return "ndnd's user must be in the router's management.group, and its file cannot list prefixes: " +
-		"each file names those that an application must advertise there"
+		"each file gives the commands that advertise them"
 }
 
 // metric counts hops, since the daemon takes no link costs.
@@ -51,10 +52,10 @@ func (dv) configure(r *router, site Site, forwarder *config.Config) []byte {
 
 	line("# Written by fwlab for %s.\n# %s", r.label, insecureNotice)
 	if !site.Testbed {
-		line("#\n# This file cannot list prefixes. An application must advertise each of these,")
-		line("# as forwarderd pingserver --advertise PREFIX and forwarderd serve --advertise do:")
+		line("#\n# This file cannot list prefixes. To advertise them, run these commands each time")
+		line("# forwarderd starts. Face %d drops packets, and its cost lets an application's route win.", table.NullFace)
 		for _, prefix := range r.prefixes {
-			line("#   %s", prefix)
+			line("#   forwarderd route add %s %d --origin client --cost 1000", prefix, table.NullFace)
 		}
 	}
 	line("dv:\n  network: %q\n  router: %q\n  keychain: insecure", protocolPrefix, dvRouter(r.label))
