@@ -41,11 +41,14 @@ type Daemon interface {
 
 // Site is where a router's daemon runs.
 type Site struct {
-	// Testbed chooses short timers, which would waste a real network's capacity.
-	Testbed bool
+	// TestbedNodes is how many nodes share the machine, or 0 on a real network.
+	TestbedNodes int
 	// StateFolder is for what the daemon keeps across a restart. It is "" for the daemon's usual one.
 	StateFolder string
 }
+
+// IsTestbed reports whether to choose short timers, which would waste a real network's capacity.
+func (s Site) IsTestbed() bool { return s.TestbedNodes > 0 }
 
 // protocolPrefix starts the names of the daemons themselves. It is apart from
 // /router, since NLSR ties a neighbour's name to their link, even when that is down.

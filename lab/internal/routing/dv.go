@@ -42,16 +42,24 @@ func (dv) metric(*network.Network) metric {
 
 func dvRouter(label string) ndn.Name { return protocolPrefix.Append(ndn.Text(label)) }
 
-func (dv) configure(r *router, site Site, forwarder *config.Config) []byte {
-	advertiseMs, deadMs := 5000, 30_000 // its defaults
-	if site.Testbed {
-		advertiseMs, deadMs = 1000, 3000 // the first is the least that it accepts
+// dvTimers are the daemon's defaults on a real network. A testbed's are shorter, but grow with
+// its size: daemons that wait for a core would be taken for dead, and the updates then make more load.
+func dvTimers(site Site) (advertiseMs, deadMs int) {
+	const leastAdvertiseMs, defaultAdvertiseMs, defaultDeadMs = 1000, 5000, 30_000
+	if !site.IsTestbed() {
+		return defaultAdvertiseMs, defaultDeadMs
 	}
+	deadMs = min(max(3000, 400*site.TestbedNodes), defaultDeadMs)
+	return max(leastAdvertiseMs, deadMs/6), deadMs
+}
+
+func (dv) configure(r *router, site Site, forwarder *config.Config) []byte {
+	advertiseMs, deadMs := dvTimers(site)
 	var file bytes.Buffer
 	line := func(format string, args ...any) { fmt.Fprintf(&file, format+"\n", args...) }
 
 	line("# Written by fwlab for %s.\n# %s", r.label, insecureNotice)
-	if !site.Testbed {
+	if !site.IsTestbed() {
 		line("#\n# This file cannot list prefixes. To advertise them, run these commands each time")
 		line("# forwarderd starts. Face %d drops packets, and its cost lets an application's route win.", table.NullFace)
 		for _, prefix := range r.prefixes {

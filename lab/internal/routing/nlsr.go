@@ -86,7 +86,7 @@ func helloTimeout(neighbours []neighbour) int {
 
 func (nlsr) configure(r *router, site Site, _ *config.Config) []byte {
 	timers := nlsrNetworkTimers
-	if site.Testbed {
+	if site.IsTestbed() {
 		timers = nlsrTestbedTimers
 	}
 	var file bytes.Buffer

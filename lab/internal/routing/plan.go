@@ -78,10 +78,11 @@ func (p *Plan) Configure(node int, site Site, forwarder *config.Config) []byte {
 		r.neighbours = append(r.neighbours, neighbour{p.network.Nodes[f.To].Label, forwarder.Faces[i].Remote, p.metric.costOf(f), f.Delay})
 	}
 	forwarder.Routes = nil
-	// The daemons' packets would take room from the workload's, and a scheme that
-	// redirects them would need the very routes that they are to make.
+	// The daemons' packets are cached as NFD would, since every router fetches the same
+	// ones. A scheme that redirected them would need the very routes that they are to make.
+	const share = 0.01 // so that they give way to the workload's
 	for _, prefix := range []ndn.Name{protocolPrefix, slices.Concat(localhop, protocolPrefix)} {
-		forwarder.Caching = append(forwarder.Caching, cs.Setting{Prefix: prefix, Scheme: "none"})
+		forwarder.Caching = append(forwarder.Caching, cs.Setting{Prefix: prefix, Scheme: "lce", Evict: "lru", Share: share})
 	}
 	return p.configure(r, site, forwarder)
 }

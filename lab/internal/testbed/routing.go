@@ -31,7 +31,7 @@ func (t *Testbed) routingLogOf(node int) string { return t.routingFile(node, t.R
 
 // configureRouting writes the file of a node's routing daemon, and fits the router's configuration to it.
 func (t *Testbed) configureRouting(node int, c *config.Config) error {
-	site := routing.Site{Testbed: true, StateFolder: t.routingFile(node, "state")}
+	site := routing.Site{TestbedNodes: len(t.Nodes), StateFolder: t.routingFile(node, "state")}
 	if err := os.MkdirAll(site.StateFolder, 0o700); err != nil {
 		return err
 	}
@@ -47,7 +47,9 @@ func (t *Testbed) startRouting(node int) error {
 	file := t.routingFile(node, t.Routing.FileName())
 	cmd := t.command(program, t.Routing.Command(file)[1:]...)
 	cmd.Dir = filepath.Dir(file)
-	cmd.Env = slices.Concat(cmd.Env, t.Routing.Environment(), []string{"HOME=" + cmd.Dir, "NDN_CLIENT_TRANSPORT=unix://" + t.socketOf(node)})
+	// The daemons read the transport as a URI, each in its own way, so it must not hold the user's choice of folder.
+	transport := "unix:///proc/self/cwd/../../" + filepath.Base(t.socketOf(node))
+	cmd.Env = slices.Concat(cmd.Env, t.Routing.Environment(), []string{"HOME=" + cmd.Dir, "NDN_CLIENT_TRANSPORT=" + transport})
 	p, err := t.spawn(node, cmd, t.routingLogOf(node))
 	if err != nil {
 		return err
