@@ -62,6 +62,9 @@ func configCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if !c.FromNFD {
+				return fmt.Errorf("%s has no section in NFD's syntax, so there is nothing to convert", args[0])
+			}
 			for _, note := range c.Notes {
 				cmd.PrintErrln("warning:", note)
 			}

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
 	"forwarderd/cs"
@@ -198,6 +199,9 @@ func Parse(path string, raw []byte) (*Config, error) {
 	}
 	c := Default()
 	c.read(doc.root())
+	if len(doc.values) == 0 && strings.HasSuffix(path, ".conf") {
+		c.addNote(path + ": the file has no settings, so the router's own defaults apply, and not NFD's")
+	}
 	if err := doc.err(); err != nil {
 		return nil, err
 	}

@@ -78,10 +78,10 @@ func (f *nfdFile) readPropagation(n *info.Node) {
 		"cost": {func(n *info.Node) {
 			f.note(n, "has no effect: as in NFD, a prefix is propagated at the cost of its route")
 		}, each},
-		"timeout":          {f.count(&p.Timeout, time.Millisecond, longestWait), first},
-		"refresh_interval": {f.count(&p.Refresh, time.Second, longestWait), first},
-		"base_retry_wait":  {f.count(&p.FirstRetry, time.Second, longestWait), first},
-		"max_retry_wait":   {f.count(&p.LongestRetry, time.Second, longestWait), first},
+		"timeout":          {f.count(&p.Timeout, time.Millisecond), first},
+		"refresh_interval": {f.count(&p.Refresh, time.Second), first},
+		"base_retry_wait":  {f.count(&p.FirstRetry, time.Second), first},
+		"max_retry_wait":   {f.count(&p.LongestRetry, time.Second), first},
 	})
 	f.Management.Propagation = p
 }

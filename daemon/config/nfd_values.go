@@ -186,10 +186,10 @@ func wholeNumber[N uint8 | uint16 | int | int64](f *nfdFile, to *N, least, most 
 }
 
 // count reads a time as a number of some unit.
-func (f *nfdFile) count(to *time.Duration, unit, most time.Duration) func(*info.Node) {
+func (f *nfdFile) count(to *time.Duration, unit time.Duration) func(*info.Node) {
 	return func(n *info.Node) {
 		units := int64(*to / unit)
-		wholeNumber(f, &units, 1, int64(most/unit))(n)
+		wholeNumber(f, &units, 1, int64(longestWait/unit))(n)
 		*to = time.Duration(units) * unit
 	}
 }

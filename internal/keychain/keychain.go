@@ -19,6 +19,7 @@ import (
 	"strings"
 	"time"
 
+	"forwarderd/internal/eckey"
 	"forwarderd/internal/textfile"
 	"forwarderd/internal/tlv"
 	"forwarderd/ndn"
@@ -165,6 +166,9 @@ func (k Keychain) signer(encodedName []byte) (ndn.Signer, error) {
 
 func parsePrivate(der []byte) (crypto.Signer, ndn.SignatureType) {
 	if key, err := x509.ParseECPrivateKey(der); err == nil {
+		return key, ndn.SignatureECDSA
+	}
+	if key, err := eckey.ParsePrivate(der); err == nil {
 		return key, ndn.SignatureECDSA
 	}
 	if key, err := x509.ParsePKCS1PrivateKey(der); err == nil {

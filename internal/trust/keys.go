@@ -17,6 +17,7 @@ import (
 	"slices"
 	"time"
 
+	"forwarderd/internal/eckey"
 	"forwarderd/internal/textfile"
 	"forwarderd/ndn"
 )
@@ -95,6 +96,9 @@ func parsePublic(der []byte) (Key, error) {
 	public, _ := x509.ParsePKIXPublicKey(der)
 	switch public.(type) {
 	case *ecdsa.PublicKey, *rsa.PublicKey, ed25519.PublicKey:
+		return Key{public: public}, nil
+	}
+	if public, err := eckey.ParsePublic(der); err == nil {
 		return Key{public: public}, nil
 	}
 	return Key{}, errors.New("the key is not an ECDSA, RSA or Ed25519 public key")
