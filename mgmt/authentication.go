@@ -72,11 +72,11 @@ func (s *Server) authenticate(now time.Time, r *request, done func(error)) {
 	case r.from.Local && localhost == nil:
 		done(nil)
 	case !r.from.Local && s.options.TrustedKeys.Signed(now, signature):
-		done(s.signatures.commands.Admit(now, signature))
+		done(s.signatures.commands.Admit(now, r.from, signature))
 	case !r.from.Local && localhop == nil:
 		done(errors.New("the command is not signed by a trusted key"))
 	case r.module != "rib":
-		done(s.checkPrivileges(now, r.module, signature))
+		done(s.checkPrivileges(now, r, signature))
 	case localhop != nil && r.interest.Name().HasPrefix(control.NeighbourPrefix):
 		s.validateCommand(now, localhop, r, done)
 	case localhost.Any:
@@ -86,22 +86,32 @@ func (s *Server) authenticate(now time.Time, r *request, done func(error)) {
 	}
 }
 
-func (s *Server) checkPrivileges(now time.Time, module string, signature ndn.Signature) error {
+func (s *Server) checkPrivileges(now time.Time, r *request, signature ndn.Signature) error {
 	byKey := false
-	for _, privilege := range privilegesFor(module) {
-		holders := slices.DeleteFunc(slices.Clone(s.applied.Authorizations), func(a Authorization) bool { return !slices.Contains(a.Privileges, privilege) })
-		if slices.ContainsFunc(holders, func(a Authorization) bool { return len(a.Keys) == 0 }) {
+	for _, privilege := range privilegesFor(r.module) {
+		holders, anyone := s.holdersOf(privilege)
+		if anyone {
 			continue
 		}
-		if !slices.ContainsFunc(holders, func(a Authorization) bool { return a.Keys.Signed(now, signature) }) {
+		// The order of commands is kept for the key that has signed, whichever one the command names.
+		signature.KeyLocator, byKey = holders.Signer(now, signature)
+		if !byKey {
 			return fmt.Errorf("the command is not signed by a valid key that has the privilege %q", privilege)
 		}
-		byKey = true
 	}
 	if !byKey {
 		return nil
 	}
-	return s.signatures.commands.AdmitInOrder(now, module, signature)
+	return s.signatures.commands.AdmitInOrder(now, r.from, r.module, signature)
+}
+
+func (s *Server) holdersOf(privilege string) (keys trust.Keys, anyone bool) {
+	for _, a := range s.applied.Authorizations {
+		if slices.Contains(a.Privileges, privilege) {
+			keys, anyone = append(keys, a.Keys...), anyone || len(a.Keys) == 0
+		}
+	}
+	return keys, anyone
 }
 
 func (s *Server) validateCommand(now time.Time, schema *trust.Schema, r *request, done func(error)) {
@@ -123,9 +133,9 @@ func (s *Server) validateCommand(now time.Time, schema *trust.Schema, r *request
 		case err != nil:
 			done(err)
 		case schema.Any: // anyone could use up the times of a key that is not checked
-			done(s.signatures.commands.Admit(time.Now(), signature))
+			done(s.signatures.commands.Admit(time.Now(), r.from, signature))
 		default:
-			done(s.signatures.commands.AdmitInOrder(time.Now(), r.module, signature))
+			done(s.signatures.commands.AdmitInOrder(time.Now(), r.from, r.module, signature))
 		}
 	})
 }

@@ -24,6 +24,8 @@ import (
 // startOfNFD matches a first line that TOML could not have.
 var startOfNFD = regexp.MustCompile(`^(;|"?\w+"?\s*(""\s*)?\{|"?(general|log|forwarder|tables|face_system|authorizations|rib)"?\s*(""\s*)?(;|$))`)
 
+var includeLine = regexp.MustCompile(`(?m)^\s*#include "`)
+
 // isNFD tells NFD's syntax from TOML.
 func isNFD(path string, text []byte) bool {
 	for rest := text; len(rest) > 0; {
@@ -33,7 +35,7 @@ func isNFD(path string, text []byte) bool {
 		}
 		rest = after
 	}
-	return strings.HasSuffix(path, ".conf") && bytes.Contains(text, []byte(`#include "`))
+	return strings.HasSuffix(path, ".conf") && includeLine.Match(text)
 }
 
 // LoadNFD is Load for a file that must be in NFD's syntax.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"forwarderd/ndn"
+	"forwarderd/table"
 )
 
 const (
@@ -44,7 +45,7 @@ func (c *Commands) CheckTime(now time.Time, s ndn.Signature) error {
 }
 
 // Admit says why a command, whose signature is good, is not a new one.
-func (c *Commands) Admit(now time.Time, s ndn.Signature) error {
+func (c *Commands) Admit(now time.Time, from *table.Face, s ndn.Signature) error {
 	if err := c.CheckTime(now, s); err != nil {
 		return err
 	}
@@ -57,18 +58,19 @@ func (c *Commands) Admit(now time.Time, s ndn.Signature) error {
 	if _, replayed := c.signedAt[id]; replayed {
 		return errors.New("the command has been seen before")
 	}
-	if len(c.signedAt) >= maxRemembered {
-		return errors.New("too many signed commands have come at once")
+	if len(c.signedAt) >= limitFor(from, maxRemembered) {
+		return ErrBusy
 	}
 	c.signedAt[id] = s.Time
 	return nil
 }
 
 // AdmitInOrder is Admit with NFD's further demands on each key's commands to one
-// module: their times rise, and their nonces differ.
-func (c *Commands) AdmitInOrder(now time.Time, module string, s ndn.Signature) error {
+// module: their times rise, and their nonces differ. The locator must be that of the
+// key which made the signature. A digest has none, whatever it names.
+func (c *Commands) AdmitInOrder(now time.Time, from *table.Face, module string, s ndn.Signature) error {
 	key := keyNameOf(s.KeyLocator)
-	if err := c.Admit(now, s); err != nil || key == nil {
+	if err := c.Admit(now, from, s); err != nil || key == nil || s.Type == ndn.SignatureDigest {
 		return err
 	}
 	signer, nonce := hashOf("signer of "+module, key), hashOf("nonce", slices.Concat(key, s.Nonce))

@@ -14,7 +14,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"forwarderd/internal/eckey"
@@ -133,5 +132,16 @@ func LoadAll(paths []string) (keys Keys, err error) {
 
 // Signed reports whether one of the keys made a signature.
 func (keys Keys) Signed(now time.Time, s ndn.Signature) bool {
-	return slices.ContainsFunc(keys, func(k Key) bool { return k.validity.Holds(now) && k.signed(s) })
+	_, signed := keys.Signer(now, s)
+	return signed
+}
+
+// Signer is Signed, and also returns the name of that key's certificate, if it has one.
+func (keys Keys) Signer(now time.Time, s ndn.Signature) (name ndn.Name, signed bool) {
+	for _, k := range keys {
+		if k.validity.Holds(now) && k.signed(s) {
+			return k.name, true
+		}
+	}
+	return nil, false
 }

@@ -14,6 +14,7 @@ import (
 
 	"forwarderd/internal/testkit"
 	"forwarderd/ndn"
+	"forwarderd/table"
 )
 
 func TestCertificatesAdmitEachCommandOnce(t *testing.T) {
@@ -41,9 +42,9 @@ func TestCertificatesAdmitEachCommandOnce(t *testing.T) {
 				return signature
 			}
 			testkit.Equal(t, "signed", Keys{key}.Signed(start, signed()), true)
-			testkit.Check(t, commands.Admit(start, signed()))
-			testkit.Contains(t, commands.Admit(start.Add(clockSkew), signed()), "seen before")
-			testkit.Contains(t, commands.Admit(start.Add(clockSkew+1), signed()), "from the router's")
+			testkit.Check(t, commands.Admit(start, &table.Face{}, signed()))
+			testkit.Contains(t, commands.Admit(start.Add(clockSkew), &table.Face{}, signed()), "seen before")
+			testkit.Contains(t, commands.Admit(start.Add(clockSkew+1), &table.Face{}, signed()), "from the router's")
 			key.validity.NotAfter = start
 			testkit.Equal(t, "signed once expired", Keys{key}.Signed(start.Add(1), signed()), false)
 		}

@@ -16,9 +16,11 @@ import (
 
 // The bounds on fetching. The depth is NFD's.
 const (
-	maxDepth      = 25
-	maxChainBytes = 64 << 10
-	// Packets that wait for certificates, in all and from one face.
+	maxDepth          = 25
+	maxChainBytes     = 64 << 10
+	contestedAttempts = 3
+	// Packets that wait for certificates, in all and from one face. Applications of
+	// this host may take as many places again, so that other hosts cannot shut them out.
 	maxWaiting, maxWaitingPerFace = 512, 64
 	// Requests for certificates in a second. Twice as many may come at once.
 	fetchRate, fetchRatePerFace = 200, 25
@@ -28,7 +30,7 @@ const (
 )
 
 // ErrBusy says nothing about the signature.
-var ErrBusy = errors.New("too many packets wait for certificates")
+var ErrBusy = errors.New("too many signed packets have come at once")
 
 // Network fetches certificates for a Validator, which hears of them through OnData.
 type Network interface {
@@ -77,6 +79,10 @@ type validation struct {
 	bytes int
 	// fault ends the validation.
 	fault error
+	// contested is true if another face was also asked for a certificate of the chain.
+	// That face may have forged it, so a fault is reason to start again.
+	contested bool
+	attempts  int
 	// askAt and giveUpAt are for the next certificate, and deadline for all of them.
 	askAt, giveUpAt, deadline time.Time
 }
@@ -110,11 +116,19 @@ func (v *Validator) Validate(now time.Time, schema *Schema, p Packet, done func(
 	switch err := w.verdict(now); {
 	case !errors.Is(err, errUnknownKey):
 		done(err)
-	case len(v.waiting) == maxWaiting || v.waitingFrom(p.From.ID) == maxWaitingPerFace:
+	case len(v.waiting) >= limitFor(p.From, maxWaiting) || v.waitingFrom(p.From.ID) == maxWaitingPerFace:
 		done(ErrBusy)
 	default:
 		v.waiting = append(v.waiting, w)
 	}
+}
+
+// limitFor doubles a limit for an application of this host.
+func limitFor(from *table.Face, limit int) int {
+	if from.Local {
+		return 2 * limit
+	}
+	return limit
 }
 
 func (v *Validator) waitingFrom(face table.FaceID) (count int) {
@@ -198,45 +212,63 @@ func (w *validation) extend(now time.Time, data *ndn.Data) error {
 
 // OnData takes Data that may be a wanted certificate, and keeps it.
 func (v *Validator) OnData(now time.Time, data *ndn.Data) {
-	wanted, suspect := false, false
-	for _, w := range v.waiting {
-		if data.Name().HasPrefix(w.wanted()) {
-			w.fault = w.extend(now, data)
-			wanted, suspect = true, suspect || w.fault != nil
-		}
+	takers := slices.DeleteFunc(slices.Clone(v.waiting), func(w *validation) bool { return !data.Name().HasPrefix(w.wanted()) })
+	if len(takers) == 0 {
+		return
+	}
+	contested := slices.ContainsFunc(takers, func(w *validation) bool { return w.From.ID != takers[0].From.ID })
+	suspect := false
+	for _, w := range takers {
+		w.fault, w.contested = w.extend(now, data), w.contested || contested
+		suspect = suspect || w.fault != nil
 	}
 	if suspect {
 		v.network.Discard(data.Name())
 	}
-	if wanted {
-		v.conclude(func(w *validation) error { return w.verdict(now) })
-	}
+	v.conclude(now, func(w *validation) error { return w.verdict(now) })
 }
 
 // conclude ends, in order, the validations for which judge has a verdict.
-func (v *Validator) conclude(judge func(*validation) error) {
+func (v *Validator) conclude(now time.Time, judge func(*validation) error) {
 	// done may start another validation.
 	for _, w := range slices.Clone(v.waiting) {
 		err := judge(w)
 		if errors.Is(err, errUnknownKey) {
 			continue
 		}
-		v.waiting = slices.DeleteFunc(v.waiting, func(other *validation) bool { return other == w })
-		for _, c := range w.chain {
-			if _, good := w.schema.verified[string(keyNameOf(c.name))]; err != nil && !good {
-				v.network.Discard(c.name)
-			}
+		if err != nil {
+			v.discardUnverified(now, w)
 		}
+		if err != nil && w.contested && w.attempts < contestedAttempts {
+			w.startAgain(now)
+			continue
+		}
+		v.waiting = slices.DeleteFunc(v.waiting, func(other *validation) bool { return other == w })
 		w.done(err)
 	}
 }
 
+func (v *Validator) discardUnverified(now time.Time, w *validation) {
+	for _, c := range w.chain {
+		if known, err := w.schema.trusted(now, c.name); err != nil || known.digest != c.digest {
+			v.network.Discard(c.name)
+		}
+	}
+}
+
+func (w *validation) startAgain(now time.Time) {
+	w.chain, w.bytes, w.fault, w.contested = nil, 0, nil, false
+	w.askAt, w.giveUpAt = now, now.Add(fetchPatience)
+	w.attempts++
+}
+
 // Advance asks for what is due, and returns when to call again, or zero.
 func (v *Validator) Advance(now time.Time) (next time.Time) {
-	v.conclude(func(w *validation) error {
+	v.conclude(now, func(w *validation) error {
 		if now.Before(w.giveUpAt) && now.Before(w.deadline) {
 			return errUnknownKey
 		}
+		w.contested = false
 		return fmt.Errorf("certificate %.200s could not be fetched in time", w.wanted())
 	})
 	for _, w := range v.waiting {
@@ -257,7 +289,7 @@ func (v *Validator) ask(now time.Time, w *validation) {
 			other.askAt = now.Add(fetchInterval)
 		}
 	}
-	allowed := v.faceBudgets[uint8(w.From.ID)].AllowN(now, 1) && v.budget.AllowN(now, 1)
+	allowed := v.faceBudgets[uint8(w.From.ID)].AllowN(now, 1) && (w.From.Local || v.budget.AllowN(now, 1))
 	if allowed {
 		v.network.Request(w.wanted(), w.From.ID)
 	}

@@ -175,9 +175,42 @@ func TestAFloodIsBoundedInMemoryAndRate(t *testing.T) {
 		flood(400 + face)
 	}
 	testkit.Equal(t, "waiting", len(w.waiting), maxWaiting)
+	local := Packet{Signature: ndn.Signature{Type: ndn.SignatureECDSA, KeyLocator: ndn.MustParseName("/n/KEY/x")}, From: &table.Face{ID: 500, Local: true}}
+	w.Validate(w.now, w.schema, local, func(error) {})
+	testkit.Equal(t, "with an application's", len(w.waiting), maxWaiting+1)
 	w.run()
 	testkit.Equal(t, "ended", ended, 2000)
 	testkit.Equal(t, "within the rate", float64(w.requests) <= fetchRate*(2+w.now.Sub(start).Seconds()), true)
+}
+
+func TestOtherHostsCannotFillTheRecordOfCommands(t *testing.T) {
+	now := time.Unix(1e9, 0)
+	commands, remote := NewCommands(now), &table.Face{}
+	for i := range maxRemembered {
+		testkit.Check(t, commands.Admit(now, remote, ndn.Signature{Time: now, Covered: fmt.Append(nil, i)}))
+	}
+	testkit.Equal(t, "one more", commands.Admit(now, remote, ndn.Signature{Time: now}), ErrBusy)
+	testkit.Check(t, commands.Admit(now, &table.Face{Local: true}, ndn.Signature{Time: now}))
+}
+
+func TestAForgeryOfAKeyOnceTrustedLeavesTheCache(t *testing.T) {
+	root, user := testkit.NewKey("/n"), testkit.NewKey("/n/u")
+	w := newWorld(Anchor{Base64: root.Anchor()}, hierarchy, user.CertifiedBy(root, testkit.Future))
+	testkit.Check(t, w.validate(user.Signer))
+	w.now, w.published = w.now.Add(2*time.Hour), [][]byte{user.CertifiedBy(testkit.NewKey("/n"), testkit.Future)}
+	testkit.Contains(t, w.validate(user.Signer), "false signature")
+	testkit.Equal(t, "discarded", len(w.discarded), 1)
+}
+
+func TestAnotherHostsForgeryDoesNotEndAValidation(t *testing.T) {
+	root, user := testkit.NewKey("/n"), testkit.NewKey("/n/u")
+	w := newWorld(Anchor{Base64: root.Anchor()}, hierarchy, user.CertifiedBy(root, testkit.Future))
+	result := errors.New("there was no verdict")
+	w.submit(user.Signer, 300, func(err error) { result = err })
+	w.submit(testkit.NewKey("/n/u").Signer, 400, func(error) {})
+	w.OnData(w.now, testkit.Data(user.CertifiedBy(testkit.NewKey("/n"), testkit.Future)))
+	w.run()
+	testkit.Check(t, result)
 }
 
 func TestAFolderOfAnchorsIsReadAgain(t *testing.T) {
@@ -223,8 +256,10 @@ func TestAKeysCommandsRiseInTimeAndDifferInNonce(t *testing.T) {
 	commands, serial := NewCommands(start), byte(0)
 	admit := func(module string, after time.Duration, nonce string) error {
 		serial++
-		return commands.AdmitInOrder(start, module, ndn.Signature{Covered: []byte{serial}, Time: start.Add(after), Nonce: []byte(nonce), KeyLocator: ndn.MustParseName("/a/KEY/k")})
+		return commands.AdmitInOrder(start, &table.Face{}, module, ndn.Signature{Type: ndn.SignatureECDSA, Covered: []byte{serial}, Time: start.Add(after), Nonce: []byte(nonce), KeyLocator: ndn.MustParseName("/a/KEY/k")})
 	}
+	unkeyed := ndn.Signature{Type: ndn.SignatureDigest, Time: start.Add(time.Minute), KeyLocator: ndn.MustParseName("/a/KEY/k")}
+	testkit.Check(t, commands.AdmitInOrder(start, &table.Face{}, "rib", unkeyed))
 	testkit.Check(t, admit("rib", 2, "a"))
 	testkit.Contains(t, admit("rib", 2, "b"), "a later command")
 	testkit.Check(t, admit("faces", 1, "c"))
