@@ -15,10 +15,14 @@ import (
 )
 
 type neighborReport struct {
-	Name        ndn.Name                `json:"name"`
-	State       string                  `json:"state"`
-	Hops        uint64                  `json:"hops"`
-	Cost        float64                 `json:"cost"`
+	Name       ndn.Name `json:"name"`
+	State      string   `json:"state"`
+	Hops       uint64   `json:"hops"`
+	Cost       float64  `json:"cost"`
+	CostSource string   `json:"cost_source"`
+	// Via is the face of the path that discovery has found.
+	Via         uint64                  `json:"via,omitempty"`
+	Listed      bool                    `json:"listed"`
 	RoundTripMs float64                 `json:"round_trip_ms"`
 	Indexes     []control.NeighborIndex `json:"indexes"`
 }
@@ -31,14 +35,14 @@ func cacheNeighborsCommand() *cobra.Command {
 		}
 		var rows []neighborReport
 		for _, n := range neighbors {
-			rows = append(rows, neighborReport{n.Name, n.State, n.Hops, ulcheader.Cost(n.Cost).Units(), float64(n.RoundTrip) / 1000, append([]control.NeighborIndex{}, n.Indexes...)})
+			rows = append(rows, neighborReport{n.Name, n.State, n.Hops, ulcheader.Cost(n.Cost).Units(), n.CostSource, n.Via, n.Listed == 1, float64(n.RoundTrip) / 1000, append([]control.NeighborIndex{}, n.Indexes...)})
 		}
-		return cliutil.ReportList(s.Command, rows, "NAME\tSTATE\tHOPS\tCOST\tROUND TRIP\tINDEXES", func(n neighborReport) []any {
+		return cliutil.ReportList(s.Command, rows, "NAME\tSTATE\tHOPS\tCOST\tSOURCE\tVIA\tROUND TRIP\tINDEXES", func(n neighborReport) []any {
 			var indexes []string
 			for _, i := range n.Indexes {
 				indexes = append(indexes, fmt.Sprintf("%s: %d names, %s old", i.Prefix, i.Names, (time.Duration(i.AgeMs)*time.Millisecond).Round(time.Second)))
 			}
-			return []any{n.Name, n.State, n.Hops, n.Cost, fmt.Sprintf("%.2f ms", n.RoundTripMs), cmp.Or(strings.Join(indexes, "; "), "-")}
+			return []any{n.Name, n.State, n.Hops, n.Cost, n.CostSource, either(n.Via == 0, "routes", fmt.Sprint("face ", n.Via)), fmt.Sprintf("%.2f ms", n.RoundTripMs), cmp.Or(strings.Join(indexes, "; "), "-")}
 		})
 	}))
 }

@@ -32,6 +32,7 @@ type faceReport struct {
 	Marking     bool    `json:"congestion_marking"`
 	MTU         uint64  `json:"mtu"`
 	Cost        float64 `json:"cost"`
+	CostSource  string  `json:"cost_source"`
 	CostBeyond  float64 `json:"cost_beyond"`
 	Hops        uint64  `json:"hops"`
 	control.Packets
@@ -70,7 +71,7 @@ func fetchFaces(s *session) ([]faceReport, error) {
 		reports = append(reports, faceReport{
 			ID: f.ID, Name: link.Name, IO: link.IO, Fault: link.Fault, Remote: f.URI, Local: f.LocalURI, Persistency: face.Persistency(f.Persistency),
 			Scope: either(f.Scope == 1, "local", "non-local"), State: either(link.Down == 1, "down", "up"), MTU: control.Or(f.MTU, 0),
-			Cost: ulcheader.Cost(link.Cost).Units(), CostBeyond: ulcheader.Cost(link.CostBeyond).Units(), Hops: link.Hops,
+			Cost: ulcheader.Cost(link.Cost).Units(), CostSource: link.CostSource, CostBeyond: ulcheader.Cost(link.CostBeyond).Units(), Hops: link.Hops,
 			Reliability: f.Flags&control.FaceReliability != 0, Marking: f.Flags&control.FaceCongestionMarking != 0,
 			Packets: f.Packets, InBytes: f.InBytes, OutBytes: f.OutBytes,
 		})
@@ -115,10 +116,10 @@ func findFace(s *session, wanted string) (faceReport, error) {
 }
 
 func reportFaces(s *session, faces []faceReport) error {
-	const heading = "ID\tNAME\tREMOTE\tLOCAL\tPERSISTENCY\tSTATE\tMTU\tCOST\tIN I/D/N\tOUT I/D/N\tWHY DOWN"
+	const heading = "ID\tNAME\tREMOTE\tLOCAL\tPERSISTENCY\tSTATE\tMTU\tCOST\tSOURCE\tIN I/D/N\tOUT I/D/N\tWHY DOWN"
 	return cliutil.ReportList(s.Command, faces, heading, func(f faceReport) []any {
 		return []any{
-			f.ID, cmp.Or(f.Name, "-"), f.Remote, strings.TrimSpace(f.Local + " " + f.IO), f.Persistency, f.State, f.MTU, ulcheader.CostOf(f.Cost),
+			f.ID, cmp.Or(f.Name, "-"), f.Remote, strings.TrimSpace(f.Local + " " + f.IO), f.Persistency, f.State, f.MTU, ulcheader.CostOf(f.Cost), f.CostSource,
 			fmt.Sprintf("%d/%d/%d", f.InInterests, f.InData, f.InNacks), fmt.Sprintf("%d/%d/%d", f.OutInterests, f.OutData, f.OutNacks),
 			cmp.Or(f.Reason, "-"),
 		}
@@ -140,14 +141,19 @@ func faceListCommand() *cobra.Command {
 
 func faceAddCommand() *cobra.Command {
 	var (
-		name, persistency, local string
-		reliability, marking     bool
-		cost, costBeyond         float64
-		hops, mtu                uint64
+		name, persistency, local, costText string
+		reliability, marking               bool
+		costBeyond                         float64
+		hops, mtu                          uint64
 	)
 	cmd := cliutil.Reporting(clientCommand("add URI", "Make a face, or change the one that leads to that URI", func(s *session) error {
-		if limit := ulcheader.MaxCost.Units(); !(cost >= 0 && cost <= limit && costBeyond >= 0 && costBeyond <= limit) {
-			return fmt.Errorf("a cost must be from 0 to %s", ulcheader.MaxCost)
+		cost, err := strconv.ParseFloat(costText, 64)
+		var measure *uint64
+		if strings.EqualFold(costText, face.MeasuredCost.String()) {
+			measure, err = new(uint64(1)), nil
+		}
+		if limit := ulcheader.MaxCost.Units(); err != nil || !(cost >= 0 && cost <= limit && costBeyond >= 0 && costBeyond <= limit) {
+			return fmt.Errorf("a cost must be from 0 to %s, and --cost may also be measured", ulcheader.MaxCost)
 		}
 		if mtu > ndn.MaxFrameSize {
 			return fmt.Errorf("--mtu must be from %d to %d", face.MinMTU, ndn.MaxFrameSize)
@@ -162,7 +168,7 @@ func faceAddCommand() *cobra.Command {
 			Flags:    new(control.Flag(reliability, control.FaceReliability) | control.Flag(marking, control.FaceCongestionMarking)),
 			Mask:     new(control.Flag(changed("reliability"), control.FaceReliability) | control.Flag(changed("congestion-marking"), control.FaceCongestionMarking)),
 			FaceName: ifSet(s, "name", name), Persistency: ifSet(s, "persistency", uint64(lasting)), MTU: ifSet(s, "mtu", mtu),
-			LinkCost: ifSet(s, "cost", uint64(ulcheader.CostOf(cost))), LinkHops: ifSet(s, "hops", hops),
+			LinkCost: ifSet(s, "cost", uint64(ulcheader.CostOf(cost))), MeasureCost: measure, LinkHops: ifSet(s, "hops", hops),
 			CostBeyond: ifSet(s, "cost-beyond", uint64(ulcheader.CostOf(costBeyond))),
 		})
 		if err != nil {
@@ -181,7 +187,7 @@ func faceAddCommand() *cobra.Command {
 	flags.StringVar(&local, "local", "", "the interface of an Ethernet face, such as dev://eth0")
 	flags.BoolVar(&reliability, "reliability", false, "repeat lost frames; the peer needs it too")
 	flags.BoolVar(&marking, "congestion-marking", true, "mark packets while the face's queue is long")
-	flags.Float64Var(&cost, "cost", 1, "the link's cost, for caching schemes")
+	flags.StringVar(&costText, "cost", "1", "the link's cost for caching schemes, or measured for its delay in milliseconds")
 	flags.Float64Var(&costBeyond, "cost-beyond", 0, "the cost assumed past the peer when its Data has no hint")
 	flags.Uint64Var(&hops, "hops", 1, "IP hops that the link spans")
 	flags.Uint64Var(&mtu, "mtu", 0, "the longest frame (default: what the link carries)")

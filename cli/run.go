@@ -10,6 +10,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/internal/cliutil"
 	"forwarderd/internal/control"
+	"forwarderd/internal/coop/domain"
 )
 
 func runCommand() *cobra.Command {
@@ -35,7 +36,7 @@ func reloadCommand() *cobra.Command {
 }
 
 func configCommand() *cobra.Command {
-	return cliutil.Group("config", "Check or convert a configuration, or print the default or the running one",
+	return cliutil.Group("config", "Check, convert or print a configuration, or make a domain's key",
 		clientCommand("dump", "Print the running state as a configuration", func(s *session) error {
 			dump, err := control.Config.FetchOne(s.conn)
 			if err == nil {
@@ -69,6 +70,10 @@ func configCommand() *cobra.Command {
 				cmd.PrintErrln("warning:", note)
 			}
 			_, err = cmd.OutOrStdout().Write(c.Encode())
+			return err
+		}),
+		cliutil.Command("key", "Print a new key for a cooperation domain", func(cmd *cobra.Command, _ []string) error {
+			_, err := cmd.OutOrStdout().Write(domain.NewKey())
 			return err
 		}),
 		cliutil.Command("default", "Print the default configuration, with comments", func(cmd *cobra.Command, _ []string) error {

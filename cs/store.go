@@ -90,6 +90,9 @@ func NewStore(capacity *Capacity, shard int, key table.HashKey, random *rand.Ran
 // Name returns a view of a cached packet's name.
 func (s *Store) Name(id ID) ndn.Name { return s.nameOf(s.entries.At(id)) }
 
+// FreshUntil returns when a cached packet goes stale.
+func (s *Store) FreshUntil(id ID) time.Duration { return s.entries.At(id).freshUntil }
+
 func (s *Store) nameOf(e *entry) ndn.Name { return s.packets.Bytes(e.wire)[e.nameAt:e.nameEnd] }
 
 // describe returns a cached packet as schemes see it, until the next call.

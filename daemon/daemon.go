@@ -23,6 +23,7 @@ import (
 	"forwarderd/internal/trust"
 	"forwarderd/internal/version"
 	"forwarderd/mgmt"
+	"forwarderd/ndn"
 	"forwarderd/table"
 )
 
@@ -50,8 +51,7 @@ type Daemon struct {
 	domain *domain.Domain
 	agent  *agent.Runner
 
-	agentPackets chan agent.Packet
-	domainKey    []byte
+	agentPackets chan *ndn.Frame
 
 	socket string
 	// metricsAddress is nil until the metrics are served.
@@ -127,7 +127,7 @@ func (d *Daemon) assemble() (err error) {
 	if err := errors.Join(choicesErr, groupErr, trustedErr, announcersErr, domainErr); err != nil {
 		return err
 	}
-	if d.domainKey = described.Key; d.domainKey != nil {
+	if described.Key != nil {
 		d.domain = domain.New(described, rand.Uint64())
 	}
 	d.router = fw.NewRouter(fw.Options{

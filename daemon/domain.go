@@ -18,7 +18,7 @@ func describeDomain(c *config.Config) (described domain.Config, err error) {
 	if c.DomainKeyFile == "" {
 		return described, nil
 	}
-	described = domain.Config{Name: c.Name, Peers: c.Neighbors}
+	described = domain.Config{Name: c.Name, KeyOverlap: c.KeyOverlap, Peers: c.Neighbors, Discover: c.Discovers(), Measure: c.MeasuresCosts()}
 	described.Key, err = domain.LoadKey(c.DomainKeyFile)
 	return described, cmp.Or(err, described.Check())
 }
@@ -26,10 +26,10 @@ func describeDomain(c *config.Config) (described domain.Config, err error) {
 // agentRouter is an agent.Router.
 type agentRouter struct {
 	faces *face.System
-	emit  func([]byte)
+	emit  func(ndn.Frame)
 }
 
-func (r agentRouter) Emit(packet []byte) { r.emit(packet) }
+func (r agentRouter) Emit(frame ndn.Frame) { r.emit(frame) }
 
 // EachShard can only fail once the router has closed, and the agent ends first.
 func (r agentRouter) EachShard(visit func(*fw.Shard)) {
@@ -38,14 +38,14 @@ func (r agentRouter) EachShard(visit func(*fw.Shard)) {
 
 func (d *Daemon) newAgent() {
 	const waitingPackets = 1024
-	d.agentPackets = make(chan agent.Packet, waitingPackets)
-	emit := d.faces.OpenAgentFace(func(wire []byte, nack ndn.NackReason) bool {
+	d.agentPackets = make(chan *ndn.Frame, waitingPackets)
+	emit := d.faces.ConnectAgent(func(frame *ndn.Frame) bool {
 		select {
-		case d.agentPackets <- agent.Packet{Wire: wire, Nack: nack}:
+		case d.agentPackets <- frame:
 			return true
 		default:
 			return false
 		}
 	})
-	d.agent = agent.NewRunner(agent.New(d.domain, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log), d.faces.Now)
+	d.agent = agent.NewRunner(agent.New(d.domain, d.router, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log), d.faces.Now)
 }

@@ -13,6 +13,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/fw"
+	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/trust"
 	"forwarderd/mgmt"
 	"forwarderd/table"
@@ -47,11 +48,7 @@ func (d *Daemon) reload(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	keys := d.config.NeedRestart(next)
-	if described, err := describeDomain(next); len(keys) == 0 && err == nil && !slices.Equal(described.Key, d.domainKey) {
-		keys = []string{"the key in domain.key_file"}
-	}
-	if len(keys) > 0 {
+	if keys := d.config.NeedRestart(next); len(keys) > 0 {
 		return fmt.Errorf("a restart is needed to change %s", strings.Join(keys, ", "))
 	}
 	d.logNotes(next)
@@ -65,6 +62,7 @@ type change struct {
 	// opened is what to close if the change is given up.
 	opened         []table.FaceID
 	authorizations []mgmt.Authorization
+	domain         domain.Config
 	// adopted are the remotes whose faces were there already.
 	adopted []face.URI
 }
@@ -75,6 +73,9 @@ func (d *Daemon) apply(ctx context.Context, c *config.Config) error {
 	group, err := c.Management.GroupID()
 	if err == nil {
 		next.authorizations, err = loadAuthorizations(c.Management.Authorizations)
+	}
+	if err == nil {
+		next.domain, err = describeDomain(c)
 	}
 	if err == nil {
 		err = d.openFaces(ctx, next)
@@ -181,7 +182,7 @@ func limitsOf(c *config.Config, group *uint32) face.Limits {
 	return face.Limits{
 		MaxFaces: c.Limits.Faces, StreamQueue: c.Limits.StreamQueue, UDPAllow: c.OnDemand.Allow, UDPRate: c.OnDemand.Rate, OnDemandMTU: c.OnDemand.MTU,
 		ManagementGroup: group, PrivilegedLoopbackTCP: c.Management.TrustLoopbackTCP, PrivilegedLocal: c.Management.Trust.Localhost != nil,
-		LocalTCP: cmp.Or(c.Listen, &config.Listen{}).LocalTCP, UDPMTU: c.UDPMTU, NoMarking: c.NoMarking,
+		LocalTCP: cmp.Or(c.Listen, &config.Listen{}).LocalTCP, UDPMTU: c.UDPMTU, NoMarking: c.NoMarking, MeasureCosts: c.Discovers() && !c.NeighborCostsSet,
 	}
 }
 
@@ -206,6 +207,9 @@ func (d *Daemon) commit(next *change, group *uint32) {
 	}
 	for _, remote := range next.adopted {
 		d.faces.Adopt(next.faces[remote], remote)
+	}
+	if d.agent != nil {
+		d.agent.SetDomain(next.domain)
 	}
 	d.level.Set(next.LogLevel)
 	d.faces.SetLimits(limitsOf(next.Config, group))

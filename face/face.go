@@ -16,6 +16,7 @@ import (
 	"unicode/utf8"
 
 	"forwarderd/table"
+	"forwarderd/ulcheader"
 )
 
 // CheckName reports whether a face may be given this name. Commands take a
@@ -38,6 +39,9 @@ type Info struct {
 	ID table.FaceID
 	// Settings has the MTU in force.
 	Settings
+	// CostInForce is Link.Cost, or the measured one. SourceInForce says which.
+	CostInForce         ulcheader.Cost
+	SourceInForce       CostSource
 	RemoteURI, LocalURI string
 	Local, Privileged   bool
 	// User is that of the process at the other end of a Unix socket, and otherwise nil.

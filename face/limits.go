@@ -38,6 +38,8 @@ type Limits struct {
 	UDPMTU int
 	// NoMarking turns congestion marks off in the settings that faces start with.
 	NoMarking bool
+	// MeasureCosts measures the cost of every face to another host, while none has one set.
+	MeasureCosts bool
 }
 
 // SetLimits also closes the on-demand UDP faces of hosts that are no longer allowed.
@@ -45,5 +47,5 @@ func (s *System) SetLimits(l Limits) {
 	l.MaxFaces, l.StreamQueue = cmp.Or(l.MaxFaces, DefaultMaxFaces), cmp.Or(l.StreamQueue, DefaultStreamQueue)
 	s.env.Limits.Store(new(transport.Limits(l)))
 	s.udp.CloseDisallowed()
-	s.table.applyMTULimits()
+	s.table.followLimits()
 }

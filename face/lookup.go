@@ -18,6 +18,7 @@ func (t *faceTable) infoLocked(e *entry) Info {
 		Local: e.Local, Privileged: e.Privileged, User: e.User, LinkType: e.LinkType, Down: e.Down(), Fault: Fault(e.Fault), IO: e.IO,
 	}
 	info.MTU = t.mtuOf(e)
+	info.CostInForce, info.SourceInForce = e.costInForce()
 	if e.expires() {
 		info.ExpiresIn = max(t.silenceLeft(e, t.env.Now()), time.Millisecond)
 	}

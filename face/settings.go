@@ -42,6 +42,7 @@ type Settings struct {
 	Name        string
 	Persistency Persistency
 	Link        ulcheader.Link
+	CostSource  CostSource
 	// MTU bounds the frames of a datagram face. 0 takes it from the link.
 	MTU         int
 	LocalFields bool

@@ -10,6 +10,7 @@ import (
 
 	"forwarderd/face/internal/link"
 	"forwarderd/face/internal/transport"
+	"forwarderd/internal/delay"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -29,6 +30,8 @@ type entry struct {
 	face *link.Face
 	Settings
 	transport.Spec
+	// meter is nil unless the cost is measured.
+	meter *delay.Meter
 }
 
 // expires reports whether silence ends the face.
@@ -59,13 +62,15 @@ type faceTable struct {
 	// departed has, for each loop, the counts of closed on-demand faces by group.
 	departed []map[string]Counters
 
-	mu       sync.Mutex
-	byID     map[table.FaceID]*entry
-	byName   map[string]*entry
-	byFarEnd map[farEnd][]*entry
-	reserved int // faces that are part of the router
-	expiring int // on-demand datagram faces
-	events   []Event
+	mu        sync.Mutex
+	byID      map[table.FaceID]*entry
+	byName    map[string]*entry
+	byFarEnd  map[farEnd][]*entry
+	reserved  int  // faces that are part of the router
+	expiring  int  // on-demand datagram faces
+	costsSet  int  // faces whose cost the operator has set
+	measuring bool // whether the faces with a default cost have meters
+	events    []Event
 }
 
 func newFaceTable(env *transport.Env, forwarding *table.Faces, idleTimeout time.Duration) *faceTable {
@@ -117,6 +122,7 @@ func (t *faceTable) add(f *link.Face, spec transport.Spec, settings Settings) er
 	e.id = t.forwarding.NewID()
 	f.Heard(t.env.Now())
 	t.enterLocked(e)
+	t.followCostsLocked()
 	t.announceLocked(Created, e)
 	t.logFaultLocked(e, transport.Fault{})
 	return nil
@@ -126,8 +132,9 @@ func (t *faceTable) add(f *link.Face, spec transport.Spec, settings Settings) er
 func (t *faceTable) addReserved(id table.FaceID, uri string, through link.Transport) *link.Face {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	e := &entry{id: id, face: t.env.NewFace(through), Settings: Settings{Persistency: Permanent, LocalFields: id == table.InternalFace}, Spec: transport.Spec{
-		Condition: transport.Condition{RemoteURI: uri, LocalURI: uri, Local: true}, Privileged: id == table.InternalFace,
+	speaks := id == table.InternalFace || id == table.AgentFace
+	e := &entry{id: id, face: t.env.NewFace(through), Settings: Settings{Persistency: Permanent, LocalFields: speaks}, Spec: transport.Spec{
+		Condition: transport.Condition{RemoteURI: uri, LocalURI: uri, Local: true}, Privileged: speaks,
 	}}
 	t.reserved++
 	t.enterLocked(e)
@@ -144,12 +151,16 @@ func (t *faceTable) enterLocked(e *entry) {
 	if e.expires() {
 		t.expiring++
 	}
+	if e.setsCost() {
+		t.costsSet++
+	}
+	t.fitMeterLocked(e)
 	e.face.Publish(&link.State{
 		Face: table.Face{
 			ID: e.id, LinkType: e.LinkType, Local: e.Local, Privileged: e.Privileged, Down: e.Down(), LocalFields: e.LocalFields && e.Local,
-			Link: e.Link, Connectionless: e.Kind == transport.Datagram, Segment: e.Segment,
+			Link: e.Link, Meter: e.meter, OnDemand: e.Persistency == OnDemand, Connectionless: e.Kind == transport.Datagram, Segment: e.Segment,
 		},
-		MTU: t.mtuOf(e), OnDemand: e.Persistency == OnDemand, Permanent: e.Persistency == Permanent, Reliable: e.Reliable, Marking: link.Marking(e.Marking),
+		MTU: t.mtuOf(e), Permanent: e.Persistency == Permanent, Reliable: e.Reliable, Marking: link.Marking(e.Marking),
 	}, t.forwarding, t.env.Services)
 }
 
@@ -164,6 +175,9 @@ func (t *faceTable) leaveLocked(e *entry) {
 	}
 	if e.expires() {
 		t.expiring--
+	}
+	if e.setsCost() {
+		t.costsSet--
 	}
 }
 
@@ -182,12 +196,17 @@ func (t *faceTable) mtuOf(e *entry) int {
 	return min(chosen, ndn.MaxFrameSize)
 }
 
-// applyMTULimits follows a change of the limits.
-func (t *faceTable) applyMTULimits() {
+// followLimits changes the faces whose MTU or meter depends on the limits.
+func (t *faceTable) followLimits() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.followLimitsLocked()
+}
+
+func (t *faceTable) followLimitsLocked() {
+	t.measuring = t.measuresByDefaultLocked()
 	for _, e := range slices.Collect(maps.Values(t.byID)) {
-		if e.face.State().MTU != t.mtuOf(e) {
+		if e.face.State().MTU != t.mtuOf(e) || t.measuresLocked(e) != (e.meter != nil) {
 			t.leaveLocked(e)
 			t.enterLocked(e)
 		}
@@ -249,6 +268,7 @@ func (t *faceTable) Remove(f *link.Face) {
 	t.leaveLocked(e)
 	unused := f.Close(t.forwarding)
 	t.keepCountsLocked(e)
+	t.followCostsLocked()
 	t.announceLocked(Destroyed, e)
 	t.mu.Unlock()
 	unused.Release()

@@ -62,6 +62,7 @@ func (s *System) Update(id table.FaceID, change func(*Settings)) (Info, error) {
 	t.leaveLocked(e)
 	e.Settings = settings
 	t.enterLocked(e)
+	t.followCostsLocked()
 	return t.infoLocked(e), nil
 }
 

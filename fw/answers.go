@@ -111,7 +111,7 @@ func (s *Shard) isAlias(from *table.Face, upstream table.FaceID) bool {
 func (s *Shard) noteWrongFace(m *Message, e *table.Entry) {
 	m.wrongFace = true
 	// Under a sync protocol, a neighbour that asks for a name may also be late in answering it.
-	if len(e.Out) > 0 && e.InRecord(m.from.ID) == nil {
+	if len(e.Out) > 0 && e.InRecord(m.from.ID) == nil && !m.from.ID.Reserved() {
 		m.askedElsewhere = e.Out[0].Face
 	}
 	if m.from.Connectionless {

@@ -41,7 +41,7 @@ func (s *Shard) ReceiveBurst(b *Burst) {
 	for i := range messages {
 		s.counters.In[messages[i].kind]++
 		s.startPipeline(&messages[i])
-		s.runErrands()
+		s.readSources()
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/delay"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -71,6 +72,15 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 			s.reportAnswer(upstream)
 			m.upstream, out = upstream, e.OutRecord(upstream.ID)
 		}
+		// A source answers all the entries of a name alike, and this one wants better.
+		if e.MustBeFresh && m.stale() && s.sources.awaitedBy(e) != nil {
+			s.followFIB(e)
+			continue
+		}
+		if upstream.Meter != nil {
+			s.measure(m, e, upstream.Meter, out)
+		}
+		m.askedAt = out.SentAt
 		var linger time.Duration
 		if e.Note != 0 && !out.Answered {
 			linger = s.tellStrategy(m, e, upstream)
@@ -88,6 +98,22 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 			s.end(e, e.MustBeFresh && m.data.Freshness() < table.DeadNonceLifetime)
 		}
 	}
+}
+
+// measure gives a meter the round trip of an Interest that is likely to have been answered at once.
+func (s *Shard) measure(m *Message, e *table.Entry, meter *delay.Meter, out *table.OutRecord) {
+	mayHaveWaited := e.MustBeFresh && e.CanBePrefix // as sync protocols' do
+	if mayHaveWaited || m.scope != global || !meter.WantsData(s.now) {
+		return
+	}
+	beyond := m.from.Link.CostBeyond
+	switch {
+	case m.hints.Has(ulcheader.FieldULC):
+		beyond = m.hints.ULC
+	case m.hints.Has(ulcheader.FieldOriginCost):
+		beyond = m.hints.OriginCost
+	}
+	meter.ObserveData(s.now, s.now-out.SentAt, beyond)
 }
 
 // tellStrategy returns how long the strategy wants the entry to linger.
@@ -154,7 +180,8 @@ func (s *Shard) onData(m *Message) {
 		s.sendDownstream(m, nil)
 		return
 	}
-	m.hints.Cross(m.from.Link)
+	s.settleFreshness(m)
+	m.hints.Cross(m.from.CurrentLink())
 	s.asked = s.asked[:0]
 	for i := range m.downstreams {
 		s.asked = append(s.asked, m.downstreams[i].asked)
@@ -180,7 +207,7 @@ func (s *Shard) describe(subject *scheme.Subject, m *Message) {
 // to another shard to borrow room, from where it returns to deliverAfterLoan.
 func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done bool) {
 	offer := cs.Offer{
-		Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, ULC: m.hints.ULC, FreshUntil: s.now + m.data.Freshness(),
+		Data: &m.data, Hash: m.hash, Requests: requests, Cost: m.cost, ULC: m.hints.ULC, FreshUntil: m.freshUntil,
 		ByDigest: m.solicited && !m.byName, Unsolicited: !m.solicited, MayBorrow: m.lendersAsked < s.router.Shards()-1,
 	}
 	lender := s.store.Insert(partition, &offer)
@@ -231,15 +258,17 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 		if !to.Local {
 			s.frame.Announcement = m.announcement
 		}
-		s.sendData(partition, m.from.ID)
+		s.askScheme(partition)
+		if m.isAged {
+			event.Hints.SetFreshShare(ulcheader.FreshShareOf(m.freshUntil-s.now, m.data.Freshness()))
+		}
+		s.send(Data, to, m.from.ID, &event.Hints)
 	}
 }
 
-// sendData sends s.frame as s.sendEvent describes.
-func (s *Shard) sendData(partition *cs.Partition, source table.FaceID) {
-	to := s.sendEvent.To
-	if !to.Local && partition != nil {
+// askScheme lets it choose the hints of s.sendEvent.
+func (s *Shard) askScheme(partition *cs.Partition) {
+	if !s.sendEvent.To.Local && partition != nil {
 		partition.Scheme.OnSend(&s.sendEvent)
 	}
-	s.send(Data, to, source, &s.sendEvent.Hints)
 }

@@ -40,9 +40,9 @@ func (s *Shard) record(m *Message, e *table.Entry, hash uint64) *table.Entry {
 
 // abandon ends an entry that is to get no more Data.
 func (s *Shard) abandon(e *table.Entry) {
-	if !e.Lingering {
+	// Most of discovery's hellos are for routers that are not there.
+	if !e.Lingering && scopeOf(s.pit.Name(e)) != hello {
 		s.counters.Unsatisfied++
-		s.noteUnanswered(e)
 	}
 	s.end(e, true)
 }

@@ -27,6 +27,9 @@ func (s *Shard) receiveInterest(m *Message) {
 		s.drop(dropScope)
 		return
 	}
+	if m.scope == hello && m.from.ID != table.AgentFace && !s.router.discovers() {
+		return // it is meant for whoever has the key, so there is no fault to count
+	}
 	var err error
 	if interest.HasForwardingHint() && s.inProducerRegion(interest) {
 		err = interest.RemoveForwardingHint(s.edited[:])
@@ -80,7 +83,7 @@ func (s *Shard) onInterest(m *Message) {
 		s.abandon(e)
 		e = nil
 	}
-	if (e == nil || len(e.In) == 0 || m.lookupOnly) && !m.scope.managed() && s.answerFromStore(m, e) {
+	if (e == nil || len(e.In) == 0 || m.cacheOnly) && !m.scope.managed() && s.answerFromStore(m, e) {
 		return
 	}
 	s.onMiss(m, e, hash)
@@ -126,7 +129,7 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 	s.counters.Lookups.Hits++
 	s.counters.Satisfied++
 	if m.from.ID == table.DetourFace {
-		s.counters.Detours.Hits++
+		s.redirects.Counters.Hits++
 	}
 	event := s.startInterestEvent(m)
 	partition, wire := s.store.Hit(id, event)
@@ -135,22 +138,25 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 	send.Now, send.Name, send.Key = s.now, event.Name, event.Key
 	send.To, send.Asked, send.Hit, send.Cost, send.Hints = m.from, m.hints, true, event.Cost, ulcheader.Hints{}
 	s.startFrame(wire, m.token, m.endpoint)
-	s.sendData(partition, table.ContentStoreFace)
+	s.askScheme(partition)
+	if s.redirects != nil && !m.from.Local {
+		send.Hints.SetFreshShare(s.shareLeft(wire, s.store.FreshUntil(id)))
+	}
+	s.send(Data, m.from, table.ContentStoreFace, &send.Hints)
 }
 
 func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	interest := &m.interest
 	var upstreamHints ulcheader.Hints
-	var redirect scheme.Redirect
 	if !m.scope.managed() {
 		s.counters.Lookups.Misses++
 		event := s.startInterestEvent(m)
 		event.Name, _ = interest.DataName()
 		s.store.Miss(event)
-		upstreamHints, redirect = event.Forward, event.Redirect
+		upstreamHints = event.Forward
 		upstreamHints.Present |= m.hints.Present & ulcheader.FieldDirect
 	}
-	if m.lookupOnly {
+	if m.cacheOnly {
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackNoRoute)
 		return
 	}
@@ -165,14 +171,17 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackCongestion)
 		return
 	}
-	if m.nextHop == 0 && (s.onDetour(e) || redirect.To != nil && s.redirect(m, e, redirect, &upstreamHints)) {
-		return
+	if len(s.sources.all) > 0 && m.scope == global && m.nextHop == 0 {
+		taken := s.lookAside(m, e, upstreamHints)
+		if taken {
+			return
+		}
 	}
 
 	call := s.call.begin(e, m.from, interest)
 	call.hints, call.congestionMark, call.NonDiscovery = upstreamHints, m.congestionMark, m.nonDiscovery
 	if m.nextHop != 0 && m.scope != management {
-		if to := s.router.Faces.Get(m.nextHop); to != nil && !isDomainFace(to.ID) {
+		if to := s.router.Faces.Get(m.nextHop); to != nil && to.ID != table.DetourFace && to.ID != table.AgentFace {
 			call.Forward(to)
 		} else {
 			s.drop(dropFaceClosed)
@@ -198,8 +207,13 @@ func (s *Shard) dispatch(call *strategyCall, scope scope) {
 	}
 }
 
-// onTimeout tells the strategy that the time it has set is up.
+// onTimeout tells a look-aside source or the strategy that the time it has set is up.
 func (s *Shard) onTimeout(e *table.Entry) {
+	if source := s.sources.awaitedBy(e); source != nil {
+		source.TimedOut(e.Out[0].Token)
+		s.followFIB(e)
+		return
+	}
 	timed, ok := s.strategyFor(s.pit.Name(e)).(strategy.Timed)
 	if call := s.recallAny(e); ok && call != nil {
 		call.findHops(scopeOf(call.interest.Name()))

@@ -2,6 +2,7 @@ package fw
 
 import (
 	"errors"
+	"time"
 
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -32,7 +33,7 @@ const (
 	stepMatch                // match Data against the PIT
 	stepLend                 // make room for Data that another shard caches
 	stepDeliver              // cache Data and send it downstream
-	stepFallBack             // forward the Interests that a peer has not answered
+	stepDeclined             // forward the Interests that a look-aside source has declined
 )
 
 // recipient gets one copy of Data. A peer that issues PIT tokens cannot use Data that bears another.
@@ -69,12 +70,12 @@ type Message struct {
 	scope                 scope
 	nack                  ndn.NackReason
 	noCache, nonDiscovery bool
-	// lookupOnly marks a peer's Interest that must not be forwarded.
-	lookupOnly bool
+	// cacheOnly marks a peer's Interest that must not be forwarded.
+	cacheOnly bool
 
 	search search
-	// redirected names the Interests of a stepFallBack.
-	redirected ndn.Name
+	// declined names the Interests of a stepDeclined.
+	declined ndn.Name
 
 	// matched is the length of the longest prefix of a Data name that has been matched against the PIT.
 	matched int
@@ -88,6 +89,8 @@ type Message struct {
 	entries              int32
 	solicited, wrongFace bool
 	borrowed, takesStale bool
+	// isAged is true if freshUntil is to be told downstream.
+	isAged bool
 	// byName is true if some Interest has asked for it without a digest.
 	byName bool
 	// askedElsewhere is where an entry's Interest went, if wrongFace.
@@ -95,6 +98,8 @@ type Message struct {
 	// upstream, unless nil, is the face that was asked, for which from has answered.
 	upstream *table.Face
 	cost     ulcheader.Cost
+	// askedAt is when an Interest that the Data answers was sent.
+	askedAt, freshUntil time.Duration
 }
 
 // Parse makes m a view of the packet in a whole frame. The shard that receives
@@ -134,7 +139,7 @@ func (m *Message) Kind() Kind { return m.kind }
 
 // Size returns how many bytes CopyTo needs.
 func (m *Message) Size() int {
-	return len(m.token) + len(m.search.offered) + len(m.redirected) + len(m.announcement) + len(m.interest.Wire()) + len(m.data.Wire())
+	return len(m.token) + len(m.search.offered) + len(m.declined) + len(m.announcement) + len(m.interest.Wire()) + len(m.data.Wire())
 }
 
 // CopyTo makes dst a copy of m whose bytes are in buffer.
@@ -150,8 +155,8 @@ func (m *Message) CopyTo(dst *Message, buffer []byte) {
 	buffer = buffer[len(m.token):]
 	dst.search.offered = buffer[:copy(buffer, m.search.offered)]
 	buffer = buffer[len(m.search.offered):]
-	dst.redirected = buffer[:copy(buffer, m.redirected)]
-	buffer = buffer[len(m.redirected):]
+	dst.declined = buffer[:copy(buffer, m.declined)]
+	buffer = buffer[len(m.declined):]
 	dst.announcement = buffer[:copy(buffer, m.announcement)]
 	buffer = buffer[len(m.announcement):]
 	if m.kind == Data {

@@ -12,6 +12,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/coop/redirect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -81,9 +82,11 @@ func NewRouter(o Options) *Router {
 		options:   o,
 		pitLimits: table.NewPITLimits(o.PITEntries, o.PITBytes, o.Shards),
 	}
-	r.Faces.Put(&detourFace)
+	r.Faces.Put(&redirect.Face)
 	return r
 }
+
+func (r *Router) discovers() bool { return r.options.Domain != nil && r.options.Domain.Discovers() }
 
 // PITLimits returns the bounds on the PIT.
 func (r *Router) PITLimits() table.PITLimits { return r.pitLimits }

@@ -14,6 +14,8 @@ const (
 	// envelope is a message between the routers of a domain.
 	envelope
 	localhop
+	// hello is discovery's message to the router at the other end of a link.
+	hello
 	// nearManagement is /localhop/nfd, by which a neighbour registers prefixes.
 	nearManagement
 	localhost
@@ -38,6 +40,9 @@ func scopeOf(name ndn.Name) scope {
 	case name.HasPrefix(nearManagementPrefix):
 		return nearManagement
 	case name.HasPrefix(localhopPrefix):
+		if _, channel := domain.Split(name); channel == domain.LinkChannel {
+			return hello
+		}
 		return localhop
 	}
 	if _, channel := domain.Split(name); channel != "" {
@@ -48,7 +53,9 @@ func scopeOf(name ndn.Name) scope {
 
 // managed names bypass the Content Store, so that a listing is never stale and
 // commands do not count as misses.
-func (s scope) managed() bool { return s == management || s == nearManagement || s == envelope }
+func (s scope) managed() bool {
+	return s == management || s == nearManagement || s == envelope || s == hello
+}
 
 // acceptsFrom is also why /localhost Data cannot leave the host: no remote face
 // can have an in-record for it.

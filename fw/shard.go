@@ -7,7 +7,7 @@ import (
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/container/cacheline"
-	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/coop/redirect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -54,10 +54,12 @@ type Shard struct {
 	newHops    newHopsWalk
 	sweep      sweep
 	parked     parkedSearches
-	detours    detourQueue
-	aliases    aliases
-	counters   Counters
-	drops      [dropReasons]uint64
+	sources    sources
+	// redirects is one of the sources, or nil without a domain.
+	redirects *redirect.Source
+	aliases   aliases
+	counters  Counters
+	drops     [dropReasons]uint64
 
 	// What follows is scratch space. It lives here because anything passed
 	// through an interface would otherwise be allocated.
@@ -77,9 +79,8 @@ type Shard struct {
 func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Output) *Shard {
 	o := &r.options
 	var peers scheme.Domain
-	var sealer *domain.Sealer
 	if o.Domain != nil {
-		peers, sealer = o.Domain, o.Domain.NewSealer(random)
+		peers = o.Domain
 	}
 	s := &Shard{
 		router: r, index: index, out: out, random: random,
@@ -87,8 +88,11 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 		pit:        table.NewPIT(o.Key, r.pitLimits),
 		dead:       table.NewDeadNonces(int(max(o.PITEntries, DefaultPITEntries)) / o.Shards),
 		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching, peers),
-		detours:    detourQueue{sealer: sealer},
 		strategies: r.strategies.choose(o.Key, choices.Strategies),
+	}
+	if o.Domain != nil {
+		s.redirects = redirect.New(o.Domain, r.FIB, random)
+		s.sources.all = append(s.sources.all, s.redirects)
 	}
 	s.matches, s.asked, s.hintField = cacheline.Slice[*table.Entry](), cacheline.Slice[ulcheader.Hints](), cacheline.Slice[byte]()
 	s.call.Hops = cacheline.Slice[*table.Face]()
@@ -106,7 +110,7 @@ func (s *Shard) Advance(now time.Duration) {
 	s.offerNewHops()
 	s.sweepSome()
 	s.resumeSearches()
-	s.runErrands()
+	s.readSources()
 }
 
 // NextDeadline returns when Advance is next needed, which may be in the past,
@@ -123,7 +127,7 @@ func (s *Shard) NextDeadline() time.Duration {
 func (s *Shard) Receive(from *table.Face, m *Message) {
 	s.counters.In[m.kind]++
 	s.admit(from, m)
-	s.runErrands()
+	s.readSources()
 }
 
 func (s *Shard) admit(from *table.Face, m *Message) {
@@ -158,7 +162,7 @@ func (s *Shard) startPipeline(m *Message) {
 // Handle takes a message that another shard has passed.
 func (s *Shard) Handle(m *Message) {
 	s.takeStep(m)
-	s.runErrands()
+	s.readSources()
 }
 
 func (s *Shard) takeStep(m *Message) {
@@ -175,8 +179,8 @@ func (s *Shard) takeStep(m *Message) {
 		s.lend(m)
 	case stepDeliver:
 		s.deliverAfterLoan(m)
-	case stepFallBack:
-		s.fallBack(m)
+	case stepDeclined:
+		s.onDeclined(m)
 	}
 }
 
@@ -224,16 +228,18 @@ func (s *Shard) startFrame(packet, token []byte, endpoint uint8) {
 
 // send fills in the fields that depend on the face, and sends s.frame.
 func (s *Shard) send(kind Kind, to *table.Face, source table.FaceID, hints *ulcheader.Hints) {
+	if to.ID.Reserved() {
+		if source := s.sources.withFace(to.ID); source != nil {
+			s.sendToSource(source, hints)
+			return
+		}
+	}
 	if to.LocalFields {
 		s.frame.IncomingFaceID = uint64(source)
 	}
 	if hints.Present != 0 && !to.Local {
 		s.hintField = hints.Append(s.hintField[:0])
 		s.frame.Hints = s.hintField
-	}
-	if to.ID == table.DetourFace {
-		s.sendToDetour(kind)
-		return
 	}
 	s.counters.Out[kind]++
 	s.out.Send(to, &s.frame)

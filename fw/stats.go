@@ -45,6 +45,21 @@ func (p *Packets) Add(other Packets) {
 	}
 }
 
+// Detours counts redirected Interests.
+type Detours struct {
+	// Of those Sent, some were Answered, Refused or met with Silence.
+	Sent, Answered, Refused, Silence uint64
+	// Served counts the peers' Interests that this router answered.
+	// Hits counts those that its store answered.
+	Served, Hits uint64
+	// Bytes is what the envelopes that it made added to their Data.
+	Bytes uint64
+}
+
+func (d *Detours) add(o *Detours) {
+	*d = Detours{d.Sent + o.Sent, d.Answered + o.Answered, d.Refused + o.Refused, d.Silence + o.Silence, d.Served + o.Served, d.Hits + o.Hits, d.Bytes + o.Bytes}
+}
+
 // Counters counts what has happened since the start.
 type Counters struct {
 	In, Out Packets
@@ -72,7 +87,9 @@ func (s *Shard) AddTo(sum *Stats) {
 	sum.Out.Add(s.counters.Out)
 	sum.Lookups.Hits += s.counters.Lookups.Hits
 	sum.Lookups.Misses += s.counters.Lookups.Misses
-	sum.Detours.add(&s.counters.Detours)
+	if s.redirects != nil {
+		sum.Detours.add((*Detours)(&s.redirects.Counters))
+	}
 	sum.Satisfied += s.counters.Satisfied
 	sum.Unsatisfied += s.counters.Unsatisfied
 	sum.PITEntries += s.pit.Len()

@@ -24,6 +24,8 @@ type strategyCall struct {
 	data     *Message
 	scope    scope
 	rejected bool
+	// discoveredHop is scratch space.
+	discoveredHop [1]table.NextHop
 }
 
 func (c *strategyCall) begin(e *table.Entry, ingress *table.Face, interest *ndn.Interest) *strategyCall {
@@ -62,12 +64,14 @@ func (c *strategyCall) findHops(scope scope) {
 	hinted := c.interest.HasForwardingHint() && !scope.managed()
 	var hops []table.NextHop
 	c.Route, hops = lookUp(router.FIB, &c.interest, hinted)
-	if c.scope = scope; scope == nearManagement {
+	c.scope = scope
+	switch scope {
+	case nearManagement:
 		hops = c.nearManagementHops(hops)
-	} else if d := router.options.Domain; scope == envelope && d != nil {
-		if addressee, channel := domain.Split(c.interest.Name()); addressee.Equal(d.Self().Name) {
-			hops = channelHops[channel]
-		}
+	case envelope:
+		hops = c.envelopeHops(hops)
+	case hello:
+		hops = channelHops[domain.CallChannel]
 	}
 	for _, hop := range hops {
 		if hinted && hop.Face == table.InternalFace {
@@ -89,6 +93,24 @@ var (
 	internalHop = []table.NextHop{{Face: table.InternalFace}}
 	channelHops = map[domain.Channel][]table.NextHop{domain.DataChannel: {{Face: table.DetourFace}}, domain.CallChannel: {{Face: table.AgentFace}}}
 )
+
+// envelopeHops leads an envelope into this router, or along the path that discovery has
+// found. That path is only for holders of the key, so others cannot probe for routers' names.
+func (c *strategyCall) envelopeHops(routed []table.NextHop) []table.NextHop {
+	d := c.shard.router.options.Domain
+	if d == nil {
+		return routed
+	}
+	if addressee, channel := domain.Split(c.interest.Name()); addressee.Equal(d.Self().Name) {
+		return channelHops[channel]
+	}
+	peer := d.Addressee(c.interest.Name())
+	if peer == nil || peer.Via == 0 || !c.Ingress.ID.Reserved() && !d.IsLink(c.Ingress.ID) {
+		return routed
+	}
+	c.discoveredHop[0].Face = peer.Via
+	return c.discoveredHop[:]
+}
 
 // nearManagementHops leads /localhop/nfd to this router, since some libraries use it
 // over TCP and WebSocket even on one host. Where that very prefix has a route, applications

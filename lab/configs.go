@@ -19,6 +19,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/internal/cliutil"
+	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/socketpath"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
@@ -193,5 +194,5 @@ func writeKey(path string) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	return os.WriteFile(path, network.NewKey(), 0o600)
+	return os.WriteFile(path, domain.NewKey(), 0o600)
 }

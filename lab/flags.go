@@ -112,6 +112,7 @@ func addNetworkFlags(cmd *cobra.Command, base settings) *experimentFlags {
 	flags.StringVar(&f.plan, "plan", "", "a `file` from plan --json, which says which routers have a cache")
 	flags.BoolVar(&f.base.Hybrid, "hybrid", false, "make the routers that have no cache plain IP hops")
 	flags.BoolVar(&f.base.Cooperate, "cooperate", false, "form a domain also for schemes that can do without one")
+	flags.BoolVar(&f.base.Discover, "discover", false, "form a domain from a key alone: routers find their neighbors and measure their links")
 	return f
 }
 

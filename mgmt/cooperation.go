@@ -3,8 +3,10 @@ package mgmt
 import (
 	"context"
 
+	"forwarderd/face"
 	"forwarderd/internal/control"
 	"forwarderd/internal/coop/agent"
+	"forwarderd/internal/coop/domain"
 )
 
 func (s *Server) reportDomain() (agent.Report, error) {
@@ -19,16 +21,14 @@ func (s *Server) listNeighbors(context.Context, *request) (payload []byte, _ err
 	if err != nil {
 		return nil, err
 	}
-	d := s.options.Domain
-	for _, peer := range d.Peers() {
-		member := d.Member(peer.ID)
+	for _, member := range s.options.Domain.Members() {
 		record := control.Neighbor{
-			Name: peer.Name, Cost: uint64(peer.Link.Cost), Hops: uint64(peer.Link.Hops), State: member.Reach().String(),
-			RoundTrip: uint64(member.RoundTrip().Microseconds()),
+			Name: member.Name, Cost: uint64(member.Link.Cost), Hops: uint64(member.Link.Hops), State: member.Reach().String(),
+			RoundTrip: uint64(member.RoundTrip().Microseconds()), CostSource: costSourceOf(member), Via: uint64(member.Via), Listed: control.Flag(member.Listed, 1),
 		}
 		for _, prefix := range report.Prefixes {
 			for _, index := range prefix.Indexes {
-				if index.Peer == peer {
+				if index.Peer.ID == member.ID {
 					record.Indexes = append(record.Indexes, control.NeighborIndex{Prefix: prefix.Prefix, Names: uint64(index.Names), AgeMs: *millis(index.Age)})
 				}
 			}
@@ -36,6 +36,16 @@ func (s *Server) listNeighbors(context.Context, *request) (payload []byte, _ err
 		payload = append(payload, control.Neighbors.Encode(record)...)
 	}
 	return payload, nil
+}
+
+func costSourceOf(m *domain.Member) string {
+	switch {
+	case m.Measured:
+		return face.MeasuredCost.String()
+	case m.Listed:
+		return face.ConfiguredCost.String()
+	}
+	return "advertised"
 }
 
 func (s *Server) listPartitions(context.Context, *request) (payload []byte, _ error) {

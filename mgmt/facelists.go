@@ -69,7 +69,7 @@ func (s *Server) listLinks(ctx context.Context, _ *request) (payload []byte, err
 		f := &faces[i]
 		payload = append(payload, control.Links.Encode(control.LinkStatus{
 			FaceID: uint64(f.ID), Name: f.Name, IO: f.IO, Down: control.Flag(f.Down, 1), Fault: control.Fault(f.Fault),
-			Cost: uint64(f.Link.Cost), CostBeyond: uint64(f.Link.CostBeyond), Hops: uint64(f.Link.Hops),
+			Cost: uint64(f.CostInForce), CostSource: f.SourceInForce.String(), CostBeyond: uint64(f.Link.CostBeyond), Hops: uint64(f.Link.Hops),
 		})...)
 	}
 	return payload, err

@@ -37,7 +37,11 @@ func checkFaceSettings(p *control.Parameters) error {
 func applyFaceSettings(p *request, s *face.Settings) {
 	s.Name = control.Or(p.FaceName, s.Name)
 	s.Persistency = face.Persistency(control.Or(p.Persistency, uint64(s.Persistency)))
-	s.Link.Cost = ulcheader.Cost(control.Or(p.LinkCost, uint64(s.Link.Cost)))
+	if p.MeasureCost != nil {
+		s.Link.Cost, s.CostSource = ulcheader.CostUnit, face.MeasuredCost
+	} else if p.LinkCost != nil {
+		s.Link.Cost, s.CostSource = ulcheader.Cost(*p.LinkCost), face.ConfiguredCost
+	}
 	s.Link.CostBeyond = ulcheader.Cost(control.Or(p.CostBeyond, uint64(s.Link.CostBeyond)))
 	s.Link.Hops = ulcheader.Hops(control.Or(p.LinkHops, uint64(s.Link.Hops)))
 	if p.MTU != nil {

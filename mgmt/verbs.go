@@ -21,7 +21,7 @@ type verb struct {
 
 var faceSettings = fields{
 	control.Persistency, control.Flags, control.Mask, control.CongestionInterval, control.CongestionThreshold, control.MTU,
-	control.FaceName, control.LinkCost, control.LinkHops, control.CostBeyond,
+	control.FaceName, control.LinkCost, control.LinkHops, control.CostBeyond, control.MeasureCost,
 }
 
 var verbs = map[string]verb{

@@ -1,9 +1,11 @@
 package table
 
 import (
+	"cmp"
 	"iter"
 	"sync/atomic"
 
+	"forwarderd/internal/delay"
 	"forwarderd/ulcheader"
 )
 
@@ -51,6 +53,8 @@ type Face struct {
 	Privileged bool
 	// Down is true while the face cannot carry packets.
 	Down bool
+	// OnDemand is true for a face that the peer has made.
+	OnDemand bool
 	// Connectionless is true for a UDP or Ethernet face to one peer, whose
 	// answers may come from another address.
 	Connectionless bool
@@ -58,8 +62,19 @@ type Face struct {
 	Segment int32
 	// Link is what the face adds to caching hints.
 	Link ulcheader.Link
+	// Meter, unless nil, measures a cost that takes the place of Link's.
+	Meter *delay.Meter
 	// Transport belongs to whoever drives the shards.
 	Transport any
+}
+
+// CurrentLink returns Link with its measured cost, once it has one.
+func (f *Face) CurrentLink() ulcheader.Link {
+	link := f.Link
+	if f.Meter != nil {
+		link.Cost = cmp.Or(f.Meter.Cost(), link.Cost)
+	}
+	return link
 }
 
 type faceSlots []atomic.Pointer[Face]

@@ -331,9 +331,7 @@ func (p *PIT) Remove(e *Entry) {
 	p.storage.Refund(int64(e.name.Size()))
 	p.packets.Free(e.name)
 	p.timers.Cancel(e.id)
-	if e.hasTimeout {
-		p.timeouts.Cancel(e.id)
-	}
+	p.CancelTimeout(e)
 	p.index.Remove(e.Hash, e.id)
 	p.entries.Free(e.id)
 	e.id = 0

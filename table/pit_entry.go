@@ -69,6 +69,7 @@ type OutRecord struct {
 	// SecretNonce is true if the router drew the nonce, for this upstream alone.
 	SecretNonce bool
 	// Token is the PIT token sent, if HasToken. NDNd fails on any other length.
+	// On the face of a look-aside source it is that source's ticket.
 	HasToken bool
 	Token    [6]byte
 }

@@ -16,6 +16,14 @@ func (p *PIT) SetTimeout(e *Entry, deadline time.Duration) {
 	e.hasTimeout = true
 }
 
+// CancelTimeout undoes SetTimeout.
+func (p *PIT) CancelTimeout(e *Entry) {
+	if e.hasTimeout {
+		p.timeouts.Cancel(e.id)
+		e.hasTimeout = false
+	}
+}
+
 // Timeouts calls due for each entry whose timeout has come. It may Remove that entry, and no other.
 func (p *PIT) Timeouts(now time.Duration, due func(*Entry)) {
 	if p.timeouts != nil {

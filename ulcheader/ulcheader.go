@@ -30,6 +30,7 @@ const (
 	// FieldDirect has no value. It marks an Interest that has been redirected
 	// once, and is now to follow the FIB.
 	FieldDirect
+	FieldFreshShare
 	fieldCount = iota
 )
 
@@ -54,6 +55,8 @@ type Hints struct {
 	// Caches counts the caches that a packet has been at. Passed leaves out the
 	// one that served it.
 	Caches, Passed Hops
+	// FreshShare is what is left of the FreshnessPeriod of Data that has been in a cache.
+	FreshShare FreshShare
 	// Present says which hints are on the wire.
 	Present Fields
 }
@@ -86,13 +89,15 @@ func (h *Hints) set(field Fields, n uint64) {
 		h.Room = word
 	case FieldRequests:
 		h.Requests = float
+	case FieldFreshShare:
+		h.FreshShare = FreshShare(min(n, uint64(WhollyFresh)))
 	}
 }
 
 func (h *Hints) numbers() [fieldCount]uint32 {
 	return [...]uint32{
 		uint32(h.ULC), uint32(h.TSB), uint32(h.OriginCost), uint32(h.OriginHops), math.Float32bits(h.Bid), h.Router,
-		uint32(h.Caches), uint32(h.Passed), h.Room, math.Float32bits(h.Requests), 0,
+		uint32(h.Caches), uint32(h.Passed), h.Room, math.Float32bits(h.Requests), 0, uint32(h.FreshShare),
 	}
 }
 

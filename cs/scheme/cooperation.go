@@ -10,7 +10,8 @@ import (
 	"forwarderd/ulcheader"
 )
 
-// Peer is a router of the cooperation domain. It does not change.
+// Peer is a router of the cooperation domain. It does not change: when its cost does,
+// the domain has a new Peer with the same ID.
 type Peer struct {
 	Name ndn.Name
 	// ID is the SharedHash of Name.
@@ -28,7 +29,7 @@ func SharedHash(name ndn.Name) uint32 { return max(uint32(xxh3.Hash(name)), 1) }
 // Domain is the routers that share a key. Any goroutine may call it.
 type Domain interface {
 	Self() *Peer
-	// Peers lists the others, the cheapest first.
+	// Peers lists the others, the cheapest first. They may join and leave at any time.
 	Peers() []*Peer
 	// Peer finds one of them by its ID, or returns nil.
 	Peer(id uint32) *Peer

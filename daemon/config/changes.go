@@ -16,6 +16,10 @@ func (c Config) fixedPart() map[string]any {
 	c.Management.TrustLoopbackTCP, c.Management.RefusedSchemes, c.Management.Authorizations = false, nil, nil
 	usual.Limits.PartialPackets = c.Limits.PartialPackets
 	c.Limits, c.Faces, c.Routes, c.Strategies, c.Caching = usual.Limits, nil, nil, nil, nil
+	c.KeyOverlap, c.Discover, c.Neighbors = usual.KeyOverlap, nil, nil
+	if c.DomainKeyFile != "" {
+		c.DomainKeyFile = "any" // a router cannot enter or leave a domain, but may change its key
+	}
 	var keys map[string]any
 	if err := toml.Unmarshal(c.Encode(), &keys); err != nil {
 		panic(err)

@@ -62,7 +62,13 @@ type Config struct {
 	Management Management
 	// DomainKeyFile is "" for a router that is in no cooperation domain.
 	DomainKeyFile string
-	Neighbors     []scheme.Peer
+	// KeyOverlap is how long a key is still accepted after a reload has replaced it.
+	KeyOverlap time.Duration
+	// Discover, if nil, is true unless there are Neighbors.
+	Discover  *bool
+	Neighbors []scheme.Peer
+	// NeighborCostsSet is true if some neighbor's cost is the operator's own figure.
+	NeighborCostsSet bool
 
 	Faces      []Face
 	Routes     []Route
@@ -171,6 +177,7 @@ func Default() *Config {
 			StreamQueue: face.DefaultStreamQueue, PartialPackets: face.DefaultPartialPackets, ManagementRate: mgmt.DefaultRequestRate,
 		},
 		Management:  Management{Readvertise: true},
+		KeyOverlap:  defaultKeyOverlap,
 		IdleTimeout: face.DefaultIdleTimeout,
 	}
 }

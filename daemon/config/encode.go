@@ -125,7 +125,7 @@ func (c *Config) Encode() []byte {
 	w.optional("[limits]", func(w *writer) { c.Limits.encode(w, &usual.Limits) })
 	w.optional("[management]", c.Management.encode)
 	c.Management.encodeTrust(w)
-	w.optional("[domain]", func(w *writer) { putChanged(w, "key_file", c.DomainKeyFile, "") })
+	w.optional("[domain]", c.encodeDomain)
 	c.encodePrefixes(w)
 	for i := range c.Faces {
 		c.Faces[i].encode(w, c.initialSettings())
@@ -145,7 +145,9 @@ func (c *Config) Encode() []byte {
 		w.table("[[neighbor]]")
 		w.put("name", n.Name.String())
 		w.put("hops", n.Link.Hops)
-		w.put("cost", n.Link.Cost.Units())
+		if c.NeighborCostsSet || n.Link.Cost != n.Link.Hops.Cost() {
+			w.put("cost", n.Link.Cost.Units())
+		}
 		putChanged(w, "cache", n.Cache, true)
 	}
 	return []byte(w.String())
@@ -219,7 +221,11 @@ func (f *Face) encode(w *writer, usual face.Settings) {
 	putChanged(w, "name", f.Name, "")
 	w.put("remote", f.Remote.String())
 	putChanged(w, "local", f.Remote.Local(), "")
-	putChanged(w, "cost", f.Link.Cost.Units(), usual.Link.Cost.Units())
+	if f.CostSource == face.MeasuredCost {
+		w.put("cost", face.MeasuredCost.String())
+	} else if f.CostSource == face.ConfiguredCost || f.Link.Cost != usual.Link.Cost {
+		w.put("cost", f.Link.Cost.Units())
+	}
 	putChanged(w, "cost_beyond", f.Link.CostBeyond.Units(), 0)
 	putChanged(w, "hops", f.Link.Hops, usual.Link.Hops)
 	putChanged(w, "persistency", wordFor(persistencies, f.Persistency), "permanent")

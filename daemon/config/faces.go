@@ -2,6 +2,7 @@ package config
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"forwarderd/face"
@@ -54,15 +55,23 @@ func (f *Face) readEnds(remote, local value) bool {
 	return local.check(err)
 }
 
+func (f *Face) readCost(cost value) {
+	text, isText := cost.raw.(string)
+	switch {
+	case !cost.present():
+	case !isText:
+		f.Link.Cost, f.CostSource = ulcheader.CostOf(cost.number(0, ulcheader.MaxCost.Units(), 1)), face.ConfiguredCost
+	case strings.EqualFold(text, face.MeasuredCost.String()):
+		f.CostSource = face.MeasuredCost
+	default:
+		cost.fail("must be a number with no quotes, or %q", face.MeasuredCost)
+	}
+}
+
 func (f *Face) readLink(key keys) {
-	cost := func(name string, fallback ulcheader.Cost) ulcheader.Cost {
-		return ulcheader.CostOf(key(name).number(0, ulcheader.MaxCost.Units(), fallback.Units()))
-	}
-	f.Link = ulcheader.Link{
-		Cost:       cost("cost", f.Link.Cost),
-		CostBeyond: cost("cost_beyond", 0),
-		Hops:       ulcheader.Hops(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops))),
-	}
+	f.readCost(key("cost"))
+	f.Link.CostBeyond = ulcheader.CostOf(key("cost_beyond").number(0, ulcheader.MaxCost.Units(), 0))
+	f.Link.Hops = ulcheader.Hops(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops)))
 	f.Persistency = word(key("persistency"), persistencies, face.Permanent)
 	mtu := key("mtu")
 	if f.MTU = int(mtu.integer(face.MinMTU, ndn.MaxFrameSize, 0)); f.MTU != 0 && f.Remote.Stream() {

@@ -49,6 +49,7 @@ const (
 	SchemeParam
 	Evict
 	Share
+	MeasureCost
 )
 
 const (
@@ -113,9 +114,11 @@ type Parameters struct {
 	FaceName             *string
 	LinkCost, CostBeyond *uint64 // thousandths
 	LinkHops             *uint64
-	Scheme, Evict        *string
-	SchemeParams         []string // each key=value
-	Share                *float64
+	// MeasureCost, if present, takes the place of LinkCost.
+	MeasureCost   *uint64
+	Scheme, Evict *string
+	SchemeParams  []string // each key=value
+	Share         *float64
 }
 
 func (p *Parameters) fields() []field {
@@ -140,6 +143,7 @@ func (p *Parameters) fields() []field {
 		optional(LinkCost, &p.LinkCost, number),
 		optional(LinkHops, &p.LinkHops, number),
 		optional(CostBeyond, &p.CostBeyond, number),
+		optional(MeasureCost, &p.MeasureCost, number),
 		optional(Scheme, &p.Scheme, text),
 		repeated(SchemeParam, &p.SchemeParams, text),
 		optional(Evict, &p.Evict, text),

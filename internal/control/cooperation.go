@@ -17,6 +17,8 @@ const (
 	typeEpoch
 	typeMember
 	typeHeld
+	typeCostSource
+	typeListed
 )
 
 // Neighbor is a record of domain/neighbors.
@@ -26,6 +28,10 @@ type Neighbor struct {
 	State      string
 	RoundTrip  uint64 // microseconds
 	Indexes    []NeighborIndex
+	CostSource string
+	// Via is the face of the path that discovery has found, or 0.
+	Via    uint64
+	Listed uint64 // 0 or 1
 }
 
 func (n *Neighbor) fields() []field {
@@ -36,6 +42,9 @@ func (n *Neighbor) fields() []field {
 		required(typeState, &n.State, text),
 		required(typeRoundTrip, &n.RoundTrip, number),
 		repeated(typeIndex, &n.Indexes, nested[NeighborIndex]()),
+		required(typeCostSource, &n.CostSource, text),
+		required(FaceID, &n.Via, number),
+		required(typeListed, &n.Listed, number),
 	}
 }
 

@@ -51,6 +51,7 @@ type LinkStatus struct {
 	FaceID           uint64
 	Name             string
 	Cost, CostBeyond uint64 // thousandths
+	CostSource       string
 	Hops             uint64
 	Down             uint64 // 0 or 1
 	IO               string
@@ -66,6 +67,7 @@ func (s *LinkStatus) fields() []field {
 		required(CostBeyond, &s.CostBeyond, number),
 		required(typeDown, &s.Down, number),
 		required(typeIO, &s.IO, text),
+		required(typeCostSource, &s.CostSource, text),
 	}, s.Fault.fields()...)
 }
 

@@ -35,9 +35,7 @@ const (
 func Definition() scheme.Definition {
 	return scheme.Definition{
 		Name: "auto", Summary: "Keeps what saves the most link cost per byte, and tunes itself", Evicts: scheme.BySelf, New: newScheme,
-		Coordinate: func(s scheme.Setup, host scheme.Host) scheme.Coordinator {
-			return neighbors.NewCoordinator(s, host, neighbors.Within(host, ulcheader.MaxHops, maxNeighbors), indexPeriod)
-		},
+		Coordinate: newCoordinator,
 	}
 }
 

@@ -3,7 +3,13 @@ package auto
 import (
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/neighbors"
+	"forwarderd/ulcheader"
 )
+
+func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
+	nearest := func() []*scheme.Peer { return neighbors.Within(host, ulcheader.MaxHops, maxNeighbors) }
+	return neighbors.NewCoordinator(s, host, nearest, indexPeriod)
+}
 
 // OnEvict offers the packet to a neighbour.
 func (a *auto) OnEvict(p *scheme.Packet) {

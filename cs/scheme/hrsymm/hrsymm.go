@@ -4,8 +4,10 @@ package hrsymm
 
 import (
 	"slices"
+	"time"
 
 	"forwarderd/cs/scheme"
+	"forwarderd/table"
 	"forwarderd/ulcheader"
 )
 
@@ -14,13 +16,8 @@ func Definition() scheme.Definition {
 	return scheme.Definition{
 		Name: "hr-symm", Summary: "Fetches each name through the one cache that its hash picks", NeedsDomain: true,
 		New: func(s scheme.Setup) scheme.Scheme {
-			h := &hashRouting{foreign: s.Metrics.Counter("foreign", "Packets not admitted because another cache owns their name.")}
-			if d := s.Router.Domain(); d != nil {
-				if h.caches = slices.DeleteFunc(slices.Clone(d.Peers()), func(p *scheme.Peer) bool { return !p.Cache }); s.Router.Packets() > 0 {
-					h.self, h.caches = d.Self(), append(h.caches, d.Self())
-				}
-				slices.SortFunc(h.caches, func(a, b *scheme.Peer) int { return a.Name.Compare(b.Name) })
-			}
+			h := &hashRouting{router: s.Router, foreign: s.Metrics.Counter("foreign", "Packets not admitted because another cache owns their name.")}
+			h.OnTimer(0)
 			return h
 		},
 	}
@@ -28,9 +25,30 @@ func Definition() scheme.Definition {
 
 type hashRouting struct {
 	scheme.Base
+	router scheme.Router
+	// peers are the domain's, as they were when caches was made.
+	peers []*scheme.Peer
+	// self is nil unless it is one of the caches.
 	self    *scheme.Peer
 	caches  []*scheme.Peer
 	foreign *uint64
+}
+
+// OnTimer follows the routers that join and leave.
+func (h *hashRouting) OnTimer(now time.Duration) time.Duration {
+	d := h.router.Domain()
+	if d == nil {
+		return table.Never
+	}
+	if peers, caches := d.Peers(), h.router.Packets() > 0; !slices.Equal(peers, h.peers) || caches != (h.self != nil) {
+		h.peers, h.self = peers, nil
+		h.caches = slices.DeleteFunc(slices.Clone(peers), func(p *scheme.Peer) bool { return !p.Cache })
+		if caches {
+			h.self, h.caches = d.Self(), append(h.caches, d.Self())
+		}
+		slices.SortFunc(h.caches, func(a, b *scheme.Peer) int { return a.Name.Compare(b.Name) })
+	}
+	return now + time.Second
 }
 
 func (h *hashRouting) owner(s *scheme.Subject) *scheme.Peer {

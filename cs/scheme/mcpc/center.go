@@ -7,144 +7,194 @@ import (
 
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/message"
+	"forwarderd/ulcheader"
 )
 
+// Answers to a join.
 const (
-	sampledNames = 32
-	// The table of demand is this many times the partition's capacity, and its
-	// counts halve after requestsPerPacket times that capacity.
-	namesPerPacket    = 8
-	requestsPerPacket = 200
-	minGeneration     = 2000
+	joinRefused uint8 = iota
+	joinNothingPlaced
+	joinUnchanged
+	joinPlaced
 )
 
-// member is a cache that has joined this router's partition.
-type member struct {
+// cache is a member as its center knows it.
+type cache struct {
 	*scheme.Peer
 	room
 	expiry time.Duration
+	// demand is that of its own consumers, as of its report number reportNumber.
+	demand       []reported
+	reportNumber uint32
+	// rate is their requests a second now, and reportedRate what that was then.
+	rate, reportedRate float32
 }
 
-// profile is what a client tells the caches that are choosing their centre.
-type profile struct {
-	// Rate is its requests a second.
-	Rate     float32
-	IsCenter bool
-	// Hashes are its most wanted names that it does not steer, and Rates theirs.
-	Hashes [sampledNames]uint32
-	Rates  [sampledNames]float32
-}
-
-// center is the part of a coordinator that leads a partition.
+// center leads the partition of the caches that have joined this router.
 type center struct {
-	profile profile
-	members []*member
-	// membersChanged asks for a new placement, whatever the demand.
-	membersChanged bool
-	led            *placement
-	published      []byte
-	lastEpoch      uint32
+	*router
+	client *client
 
-	// Requests since the start, and as they stood at the last look, halving and placement.
-	requests, atLook, atHalving, atPlacement uint64
-	lookedAt                                 time.Duration
-	// counted is the sum of the counts in the table, as they have aged.
-	counted float64
+	partition []*cache
+	// partitionChanged asks for a new placement, whatever the demand.
+	partitionChanged bool
+	placement        *placement
+	published        []byte
+	lastEpoch        uint32
+	// placedAt is the client's count of requests at the last placement.
+	placedAt   uint64
+	placements *uint64
 }
 
-func (c *coordinator) admit(now time.Duration, peer *scheme.Peer, r room) bool {
-	i := slices.IndexFunc(c.members, func(m *member) bool { return m.Peer == peer })
-	if i < 0 {
-		if len(c.members) == maxMembers {
-			return false
+func (c *center) find(peer *scheme.Peer) *cache {
+	for _, m := range c.partition {
+		if same(m.Peer, peer) {
+			return m
 		}
-		i, c.members = len(c.members), append(c.members, &member{Peer: peer})
 	}
-	c.membersChanged = c.membersChanged || c.members[i].room != r
-	c.members[i].room, c.members[i].expiry = r, now+c.lease()
-	return true
+	return nil
 }
 
-func (c *coordinator) dismiss(gone func(*member) bool) {
-	before := len(c.members)
-	c.members = slices.DeleteFunc(c.members, gone)
-	c.membersChanged = c.membersChanged || len(c.members) != before
+// admit renews a lease, or returns nil if the partition is full.
+func (c *center) admit(now time.Duration, peer *scheme.Peer, r room) *cache {
+	m := c.find(peer)
+	if m == nil && len(c.partition) == maxMembers {
+		return nil
+	}
+	if m == nil {
+		m = &cache{}
+		c.partition = append(c.partition, m)
+	}
+	c.partitionChanged = c.partitionChanged || m.room != r
+	m.Peer, m.room, m.expiry = peer, r, now+c.lease()
+	return m
 }
 
-// collect reads the shards' demand, a page at a time, and ages it when that is due.
-func (c *coordinator) collect() (names []wanted) {
-	var capacity int64
-	for _, m := range c.members {
-		capacity = min(capacity+m.Packets, maxPlaced)
+func (c *center) onJoin(now time.Duration, from *scheme.Peer, request []byte) ([]byte, error) {
+	const idleRate, mostRoom = 1e-3, 1 << 50
+	var j join
+	// Version 1 ends after the epoch.
+	short := message.Decode(request, &j) != nil && message.Decode(request, &j.Room, &j.Epoch) != nil
+	if short || min(j.Room.Packets, j.Room.Bytes) < 0 || max(j.Room.Packets, j.Room.Bytes) > mostRoom || !(j.Rate >= 0 && j.Rate < mostRoom) {
+		return nil, message.ErrMalformed
 	}
-	shards := 0
-	c.requests = 0
-	c.eachShard(func(m *mcpc) { shards, c.requests = shards+1, c.requests+m.requests })
-	c.counted += float64(c.requests - c.atLook)
-	halve := c.requests-c.atHalving >= uint64(max(requestsPerPacket*capacity, minGeneration))
-	if halve {
-		c.atHalving, c.counted = c.requests, c.counted/2
+	if c.client.profile.Rate < idleRate {
+		return []byte{joinRefused}, nil
 	}
-	for page, more := 0, true; more; page++ {
-		more = false
-		c.eachShard(func(m *mcpc) {
-			if page == 0 && halve {
-				m.generation++
+	// A newcomer may have an epoch of the same number from before a restart.
+	known := c.find(from) != nil
+	m := c.admit(now, from, j.Room)
+	if m == nil {
+		return []byte{joinRefused}, nil
+	}
+	c.followDemand(m, &j)
+	switch {
+	case c.placement == nil:
+		return []byte{joinNothingPlaced}, nil
+	case c.placement.epoch == j.Epoch && known:
+		return []byte{joinUnchanged}, nil
+	}
+	return append([]byte{joinPlaced}, c.published...), nil
+}
+
+// followDemand fetches a member's report if there is a new one.
+func (c *center) followDemand(m *cache, j *join) {
+	m.rate = j.Rate
+	if j.Report == m.reportNumber {
+		return
+	}
+	c.Call(m.Peer, message.Encode(kindDemand), func(_ time.Duration, reply []byte, err error) {
+		if err == nil {
+			m.demand, m.reportNumber, m.reportedRate = decodeReport(reply), j.Report, j.Rate
+		}
+	})
+}
+
+func (c *center) dismiss(peer *scheme.Peer) {
+	c.dismissIf(func(m *cache) bool { return same(m.Peer, peer) })
+}
+
+func (c *center) dismissAbsent(now time.Duration) {
+	c.dismissIf(func(m *cache) bool { return m.expiry <= now || m.Peer != c.Self() && !c.Up(m.Peer) })
+}
+
+func (c *center) dismissIf(gone func(*cache) bool) {
+	before := len(c.partition)
+	c.partition = slices.DeleteFunc(c.partition, gone)
+	c.partitionChanged = c.partitionChanged || len(c.partition) != before
+}
+
+func (c *center) capacity() (packets int64) {
+	for _, m := range c.partition {
+		packets += m.Packets
+	}
+	return packets
+}
+
+// load returns the demand of the whole partition, given the center's own. The members'
+// rates are turned into counts like the center's.
+func (c *center) load(own []wanted) []wanted {
+	if c.client.profile.Rate == 0 || !slices.ContainsFunc(c.partition, func(m *cache) bool { return len(m.demand) > 0 }) {
+		return own
+	}
+	names, at := slices.Clone(own), make(map[uint32]int, len(own))
+	for i := range names {
+		at[names[i].hash] = i
+	}
+	for _, m := range c.partition {
+		if m.reportedRate == 0 {
+			continue
+		}
+		// Consumers that have gone quiet cause no new report, so the old one fades.
+		scale := float32(c.client.counted) / c.client.profile.Rate * min(m.rate/m.reportedRate, 1)
+		for _, r := range m.demand {
+			i, known := at[r.Hash]
+			if !known {
+				i, at[r.Hash] = len(names), len(names)
+				names = append(names, wanted{hash: r.Hash, demand: demand{size: r.Size}})
 			}
-			m.demands.Allow(namesPerPacket * int(capacity) / shards)
-			for hash, d := range m.demands.Page(page) {
-				m.aged(d)
-				names = append(names, wanted{hash, *d})
-			}
-			more = more || page+1 < m.demands.Pages()
-		})
+			names[i].add(m.Peer, r.Rate*scale, r.Origin)
+		}
 	}
 	sortByDemand(names)
 	return names
 }
 
-// lead looks at this router's demand, once an epoch.
-func (c *coordinator) lead(now time.Duration) {
-	c.dismiss(func(m *member) bool { return m.expiry <= now || m.Peer != c.host.Self() && !c.host.Up(m.Peer) })
-	names := c.collect()
-	if rate := float32(float64(c.requests-c.atLook) / (now - c.lookedAt).Seconds()); c.profile.Rate == 0 {
-		c.profile.Rate = rate
-	} else {
-		c.profile.Rate += (rate - c.profile.Rate) / 2
+// add takes a member's requests for the name.
+func (w *wanted) add(member *scheme.Peer, requests float32, origin ulcheader.Cost) {
+	if !(requests > 0) {
+		return
 	}
-	c.atLook, c.lookedAt = c.requests, now
-	c.replace(names)
-
-	c.profile = profile{Rate: c.profile.Rate, IsCenter: len(c.members) > 0}
-	for i, sampled := 0, 0; i < len(names) && sampled < sampledNames; i++ {
-		if w := &names[i]; c.led.memberOf(w.hash) == nil && c.joined.memberOf(w.hash) == nil {
-			c.profile.Hashes[sampled], c.profile.Rates[sampled] = w.hash, w.requests/float32(c.counted)*c.profile.Rate
-			sampled++
-		}
+	w.requests += requests
+	w.origin = ulcheader.CostOf(w.origin.Units() + (origin.Units()-w.origin.Units())*float64(requests/w.requests))
+	if requests > w.homeRequests {
+		w.home, w.homeRequests = member, requests
 	}
 }
 
-// replace publishes a new placement if the members or the demand have changed enough.
-func (c *coordinator) replace(names []wanted) {
-	if len(c.members) == 0 || len(names) == 0 {
-		c.led, c.published = nil, nil
+// place publishes a new placement if the partition or its load has changed enough.
+func (c *center) place(own []wanted) {
+	names := c.load(own)
+	if len(c.partition) == 0 || len(names) == 0 {
+		c.placement, c.published = nil, nil
 		return
 	}
-	slices.SortFunc(c.members, func(a, b *member) int { return cmp.Or(cmp.Compare(a.Link.Cost, b.Link.Cost), a.Name.Compare(b.Name)) })
-	next := &placement{center: c.host.Self(), epoch: c.lastEpoch + 1}
+	slices.SortFunc(c.partition, func(a, b *cache) int { return cmp.Or(cmp.Compare(a.Link.Cost, b.Link.Cost), a.Name.Compare(b.Name)) })
+	next := &placement{center: c.Self(), epoch: c.lastEpoch + 1}
 	var rooms []room
-	for _, m := range c.members {
+	for _, m := range c.partition {
 		next.members, rooms = append(next.members, m.Peer), append(rooms, m.room)
 	}
-	next.holders = place(next.members, rooms, names, c.lambda, c.led)
-	if c.led != nil && !c.membersChanged && !c.worthMoving(next, names) {
+	next.holders = place(next.members, rooms, names, c.lambda, c.placement)
+	if c.placement != nil && !c.partitionChanged && !c.worthMoving(next, names) {
 		return
 	}
-	c.led, c.published, c.lastEpoch, c.membersChanged, c.atPlacement = next, next.encode(), next.epoch, false, c.requests
+	c.placement, c.published, c.lastEpoch = next, next.encode(), next.epoch
+	c.partitionChanged, c.placedAt = false, c.client.requests
 	*c.placements++
-	for _, m := range c.members {
-		if m.Peer != c.host.Self() {
-			c.host.Call(m.Peer, message.Encode(kindChanged), func(time.Duration, []byte, error) {})
+	for _, m := range c.partition {
+		if m.Peer != c.Self() {
+			c.tell(m.Peer, kindChanged)
 		}
 	}
 }
@@ -152,14 +202,14 @@ func (c *coordinator) replace(names []wanted) {
 // worthMoving wants the gain to rise by the threshold. Each name that moves must
 // also be fetched again, so the rise must repay that within as many requests as
 // the present placement has served.
-func (c *coordinator) worthMoving(next *placement, names []wanted) bool {
+func (c *center) worthMoving(next *placement, names []wanted) bool {
 	var refetching float64
 	for i := range names {
-		if member := next.memberOf(names[i].hash); member != nil && member != c.led.memberOf(names[i].hash) {
+		if member := next.memberOf(names[i].hash); member != nil && !same(member, c.placement.memberOf(names[i].hash)) {
 			refetching += names[i].origin.Units()
 		}
 	}
-	old := c.led.gain(names)
+	old := c.placement.gain(names)
 	rise := next.gain(names) - old
-	return rise > c.threshold*old && rise/c.counted*float64(c.requests-c.atPlacement) > refetching
+	return rise > c.threshold*old && rise/c.client.counted*float64(c.client.requests-c.placedAt) > refetching
 }

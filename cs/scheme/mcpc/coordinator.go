@@ -1,7 +1,6 @@
 package mcpc
 
 import (
-	"slices"
 	"time"
 
 	"forwarderd/cs/scheme"
@@ -14,128 +13,132 @@ const (
 	kindJoin
 	kindLeave
 	kindChanged
+	kindDemand
 )
 
-// Answers to a join.
-const (
-	joinRefused uint8 = iota
-	joinNothingPlaced
-	joinUnchanged
-	joinPlaced
-)
-
-type coordinator struct {
-	host              scheme.Host
+// router is what the roles have in common: the host and the scheme's parameters.
+type router struct {
+	scheme.Host
 	epoch             time.Duration
 	threshold, lambda float64
 	radius            int
+}
 
-	center
-	membership
-	// A router leads in the first half of an epoch, and follows in the second.
-	nextTurn   time.Duration
-	leadsNext  bool
-	shown      [2]*placement
-	placements *uint64
+// lease is how long a membership lasts unless it is renewed.
+func (r *router) lease() time.Duration { return 3*r.epoch + 3*time.Second }
+
+func (r *router) eachShard(visit func(*mcpc)) {
+	r.EachShard(func(s scheme.Scheme) { visit(s.(*mcpc)) })
+}
+
+func (r *router) tell(peer *scheme.Peer, kind uint8) {
+	r.Call(peer, message.Encode(kind), func(time.Duration, []byte, error) {})
+}
+
+// same compares by ID, since a peer whose cost changes is a new Peer.
+func same(a, b *scheme.Peer) bool { return a == b || a != nil && b != nil && a.ID == b.ID }
+
+// coordinator runs the paper's three roles, all of which one router may have, and gives
+// their decisions to the shards.
+type coordinator struct {
+	*router
+	client *client
+	center *center
+	member *member
+
+	// The center places in the first half of an epoch, and the member chooses in the second.
+	nextTurn    time.Duration
+	centersTurn bool
+	// led and joined are the placements that the shards have.
+	led, joined *placement
 }
 
 func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
-	c := &coordinator{
-		host: host, epoch: s.Params.Seconds("epoch"), threshold: s.Params["threshold"], lambda: s.Params["lambda"], radius: int(s.Params["radius"]),
-		placements: s.Metrics.Counter("placements", "Placements that this router has published as a center."), leadsNext: true,
-	}
-	s.Metrics.Level("epoch", "The epoch of this router's bitmap; 0 while it has none.", func() float64 { return float64(c.shown[1].epochOrZero()) })
-	s.Metrics.Amount("members", "Caches in the partition that this router leads.", func() int { return len(c.members) })
+	r := &router{Host: host, epoch: s.Params.Seconds("epoch"), threshold: s.Params["threshold"], lambda: s.Params["lambda"], radius: int(s.Params["radius"])}
+	c := &coordinator{router: r, client: &client{router: r}, centersTurn: true}
+	c.center = &center{router: r, client: c.client, placements: s.Metrics.Counter("placements", "Placements that this router has published as a center.")}
+	c.member = &member{router: r, client: c.client, ownCenter: c.center}
+	s.Metrics.Level("epoch", "The epoch of this router's bitmap; 0 while it has none.", func() float64 { return float64(c.joined.epochOrZero()) })
+	s.Metrics.Amount("members", "Caches in the partition that this router leads.", func() int { return len(c.center.partition) })
 	return c
-}
-
-func (c *coordinator) lease() time.Duration { return 3*c.epoch + 3*time.Second }
-
-func (c *coordinator) eachShard(visit func(*mcpc)) {
-	c.host.EachShard(func(s scheme.Scheme) { visit(s.(*mcpc)) })
 }
 
 func (c *coordinator) Tick(now time.Duration) {
 	switch {
 	case c.nextTurn == 0:
-		c.nextTurn, c.lookedAt, c.surveyedAt = now+c.epoch/2, now, now
+		c.nextTurn, c.client.countedAt, c.member.surveyedAt = now+c.epoch/2, now, now
 	case now >= c.nextTurn:
-		if c.leadsNext {
-			c.lead(now)
-		} else {
-			c.follow(now)
-		}
-		c.nextTurn, c.leadsNext = now+c.epoch/2, !c.leadsNext
+		c.takeTurn(now)
+		c.nextTurn, c.centersTurn = now+c.epoch/2, !c.centersTurn
 	}
-	if c.chosen == c.host.Self() {
-		c.joined = c.led
-	} else if c.joined != nil && (now >= c.joinedUntil || !c.host.Up(c.chosen)) {
-		c.chosen, c.joined = nil, nil
+	led, joined := c.center.placement, c.member.placementAt(now)
+	if led != c.led || joined != c.joined {
+		c.led, c.joined = led, joined
+		c.eachShard(func(m *mcpc) {
+			m.led, m.joined = led, joined
+			m.revalue()
+		})
 	}
-	if current := [2]*placement{c.led, c.joined}; current != c.shown {
-		c.shown = current
-		c.eachShard(func(m *mcpc) { m.led, m.joined = c.led, c.joined; m.revalue() })
+}
+
+func (c *coordinator) takeTurn(now time.Duration) {
+	if !c.centersTurn {
+		c.member.keepPartition(now)
+		return
 	}
+	c.center.dismissAbsent(now)
+	names := c.client.count(now, max(c.center.capacity(), c.Holdings().Packets))
+	c.center.place(names)
+	c.client.publish(names, len(c.center.partition) > 0, c.center.placement, c.member.placement)
 }
 
 func (c *coordinator) Answer(now time.Duration, from *scheme.Peer, request []byte) ([]byte, error) {
-	var kind uint8
-	var offered room
-	var epoch uint32
-	switch _ = message.Decode(request, &kind); kind {
-	case kindProfile:
-		if c.profile.Rate == 0 {
-			return nil, nil
-		}
-		return message.Encode(c.profile), nil
-	case kindLeave:
-		c.dismiss(func(m *member) bool { return m.Peer == from })
-		return nil, nil
-	case kindChanged:
-		if from == c.chosen {
-			c.renew(now)
-		}
-		return nil, nil
-	}
-	if kind != kindJoin || message.Decode(request[1:], &offered, &epoch) != nil || min(offered.Packets, offered.Bytes) < 0 || max(offered.Packets, offered.Bytes) > 1<<50 {
+	if len(request) == 0 {
 		return nil, message.ErrMalformed
 	}
-	const idleRate = 1e-3
-	// A newcomer may have an epoch of the same number from before a restart.
-	known := slices.ContainsFunc(c.members, func(m *member) bool { return m.Peer == from })
-	switch {
-	case c.profile.Rate < idleRate || !c.admit(now, from, offered):
-		return []byte{joinRefused}, nil
-	case c.led == nil:
-		return []byte{joinNothingPlaced}, nil
-	case c.led.epoch == epoch && known:
-		return []byte{joinUnchanged}, nil
+	switch request[0] {
+	case kindProfile:
+		return c.client.encodedProfile(), nil
+	case kindDemand:
+		return c.client.report, nil
+	case kindJoin:
+		return c.center.onJoin(now, from, request[1:])
+	case kindLeave:
+		c.center.dismiss(from)
+	case kindChanged:
+		c.member.onChanged(now, from)
+	default:
+		return nil, message.ErrMalformed
 	}
-	return append([]byte{joinPlaced}, c.published...), nil
+	return nil, nil
 }
 
 func (c *coordinator) Describe(_ time.Duration, status *scheme.Status) {
-	for i, p := range c.shown {
-		if p == nil || i == 1 && p == c.shown[0] {
-			continue
-		}
-		placed, held := make([]int, len(p.members)), 0
-		for _, holder := range p.holders {
-			placed[holder]++
-		}
-		c.host.EachPacket(func(packet *scheme.Packet) {
-			if p.memberOf(scheme.SharedHash(packet.Name)) == c.host.Self() {
-				held++
-			}
-		})
-		partition := scheme.PartitionStatus{Center: p.center.Name, Epoch: p.epoch}
-		for i, member := range p.members {
-			if member == c.host.Self() {
-				partition.Members = append(partition.Members, scheme.MemberStatus{Name: member.Name, Placed: placed[i], Held: &held})
-			} else if member != nil {
-				partition.Members = append(partition.Members, scheme.MemberStatus{Name: member.Name, Placed: placed[i]})
-			}
-		}
-		status.Partitions = append(status.Partitions, partition)
+	if c.led != nil {
+		status.Partitions = append(status.Partitions, c.describe(c.led))
 	}
+	if c.joined != nil && c.joined != c.led {
+		status.Partitions = append(status.Partitions, c.describe(c.joined))
+	}
+}
+
+func (c *coordinator) describe(p *placement) scheme.PartitionStatus {
+	placed, held := make([]int, len(p.members)), 0
+	for _, holder := range p.holders {
+		placed[holder]++
+	}
+	c.EachPacket(func(packet *scheme.Packet) {
+		if p.memberOf(scheme.SharedHash(packet.Name)) == c.Self() {
+			held++
+		}
+	})
+	status := scheme.PartitionStatus{Center: p.center.Name, Epoch: p.epoch}
+	for i, member := range p.members {
+		if member == c.Self() {
+			status.Members = append(status.Members, scheme.MemberStatus{Name: member.Name, Placed: placed[i], Held: &held})
+		} else if member != nil {
+			status.Members = append(status.Members, scheme.MemberStatus{Name: member.Name, Placed: placed[i]})
+		}
+	}
+	return status
 }

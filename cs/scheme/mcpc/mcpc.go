@@ -1,8 +1,8 @@
 // Package mcpc is Multiple Clients Partition Caching (He, Jiang, Yang and Westphal).
 //
 // A client is a router with consumers. Every cache joins the partition of one
-// client, its centre, which places its most wanted names on its nearest members
-// and steers Interests to them.
+// client, its center, which places the partition's most wanted names on its nearest
+// members and steers Interests to them.
 package mcpc
 
 import (
@@ -40,7 +40,7 @@ type flow struct {
 	client uint32
 }
 
-// loads is what other clients have asked of this router since it chose its centre.
+// loads is what other clients have asked of this router since it chose its center.
 type loads struct {
 	byFlow map[flow]uint32
 	// byName counts each face's requests for a name.
@@ -125,7 +125,7 @@ func (m *mcpc) OnInterest(i *scheme.Interest) {
 
 // steer returns the member to ask for a name, or nil.
 func (m *mcpc) steer(hash uint32) *scheme.Peer {
-	// The centre has weighed each of its placements against the origin already.
+	// The center has weighed each of its placements against the origin already.
 	member := m.led.memberOf(hash)
 	if member == nil {
 		if member = m.joined.memberOf(hash); member != nil && float64(member.Link.Cost) > m.meanOrigin {

@@ -27,7 +27,7 @@ func TestPlacementIsAlgorithm1(t *testing.T) {
 	members := append([]*scheme.Peer{d.Self()}, d.Peers()...)
 	var names []wanted
 	for hash, origin := range []float64{10, 10, 0.5, 10, 10, 10} {
-		names = append(names, wanted{uint32(hash + 1), demand{requests: float32(60 - 10*hash), origin: ulcheader.CostOf(origin), size: 100}})
+		names = append(names, wanted{hash: uint32(hash + 1), demand: demand{requests: float32(60 - 10*hash), origin: ulcheader.CostOf(origin), size: 100}})
 	}
 	rooms := func() []room { return []room{{2, 1000}, {9, 199}, {1, 1000}, {9, 1000}} }
 	// Name 3 is cheaper to fetch from its origin than from the member whose turn it is.
@@ -65,8 +65,8 @@ func TestPartitioningIsP1AndThenP2(t *testing.T) {
 	}{
 		"the busiest that it serves":      {[]candidate{client(0, 5, true, true), client(2, 9, true, true)}, 2},
 		"equation 2 fails for that one":   {[]candidate{client(0, 5, true, true), client(2, 9, false, true)}, 0},
-		"an earlier centre is nearer":     {[]candidate{client(0, 9, false, true), client(2, 5, true, true)}, 0},
-		"P2 takes the nearest centre":     {[]candidate{client(0, 1, false, false), client(1, 2, false, true), client(2, 9, false, true)}, 1},
+		"an earlier center is nearer":     {[]candidate{client(0, 9, false, true), client(2, 5, true, true)}, 0},
+		"P2 takes the nearest center":     {[]candidate{client(0, 1, false, false), client(1, 2, false, true), client(2, 9, false, true)}, 1},
 		"a router with no demand is none": {[]candidate{client(0, 0, true, true), client(1, 2, false, false)}, 1},
 	} {
 		testkit.Equal(t, what, pickCenter(c.clients, nil, 0.1), peers[c.want])
@@ -82,7 +82,7 @@ func (o oneShard) EachShard(visit func(scheme.Scheme)) { visit(o.mcpc) }
 
 func TestAFacesLoadIsSplitAmongItsClients(t *testing.T) {
 	peers, m := newDomain().Peers(), &mcpc{loads: newLoads()}
-	c := &coordinator{host: oneShard{mcpc: m}}
+	c := &member{router: &router{Host: oneShard{mcpc: m}}}
 	*m.byName.Enter(loadKey(9, 300)) = 12
 	*m.byName.Enter(loadKey(9, 301)) = 6
 	flows := map[flow]uint32{{300, peers[0].ID}: 1, {300, peers[1].ID}: 1, {301, peers[2].ID}: 1}

@@ -1,7 +1,6 @@
 package mcpc
 
 import (
-	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -16,33 +15,58 @@ import (
 // whose requests come through.
 const askedNearby = 16
 
-// candidate is a client that a cache may join.
-type candidate struct {
-	*scheme.Peer
-	profile
-	// serves is equation 2: some name's load here is half its demand there.
-	serves bool
+// join is a member's request for one more lease.
+type join struct {
+	Room room
+	// Epoch is that of the placement which it has.
+	Epoch uint32
+	// Report is the number of its client's latest report, and Rate that client's requests a second.
+	Report uint32
+	Rate   float32
 }
 
-// membership is the part of a coordinator that belongs to a partition.
-type membership struct {
-	chosen      *scheme.Peer
-	joined      *placement
-	joinedUntil time.Duration
-	surveying   bool
-	// doubtful is set when the last survey moved this router to a centre that
-	// sends nothing through it. Those that do may not have known their demand yet.
-	doubtful      bool
-	surveyedAt    time.Duration
-	sharesAtLast  map[uint32]float64
-	ownRateAtLast float32
+// member keeps this router's cache in the partition of one center.
+type member struct {
+	*router
+	client    *client
+	ownCenter *center
+
+	// center is nil while it has none.
+	center    *scheme.Peer
+	placement *placement
+	leaseEnd  time.Duration
+
+	surveying bool
+	// provisional is set when the last survey chose a center that sends nothing
+	// through this router. Those that do may not have known their demand yet.
+	provisional bool
+	// These are as they stood at the last survey.
+	surveyedAt   time.Duration
+	clientShares map[uint32]float64
+	ownRate      float32
+}
+
+// placementAt returns the placement that holds, if any.
+func (m *member) placementAt(now time.Duration) *placement {
+	if m.center == m.Self() {
+		m.placement = m.ownCenter.placement
+	} else if m.placement != nil && (now >= m.leaseEnd || !m.Up(m.center)) {
+		m.center, m.placement = nil, nil
+	}
+	return m.placement
+}
+
+func (m *member) onChanged(now time.Duration, from *scheme.Peer) {
+	if same(from, m.center) {
+		m.renew(now)
+	}
 }
 
 // flows sums the shards' requests by face and client.
-func (c *coordinator) flows() map[flow]uint32 {
+func (m *member) flows() map[flow]uint32 {
 	sum := map[flow]uint32{}
-	c.eachShard(func(m *mcpc) {
-		for f, requests := range m.byFlow {
+	m.eachShard(func(shard *mcpc) {
+		for f, requests := range shard.byFlow {
 			sum[f] += requests
 		}
 	})
@@ -51,7 +75,7 @@ func (c *coordinator) flows() map[flow]uint32 {
 
 // shifted reports whether the clients' shares of the load have changed by more
 // than the threshold and chance, and returns them.
-func (c *coordinator) shifted(flows map[flow]uint32) (bool, map[uint32]float64) {
+func (m *member) shifted(flows map[flow]uint32) (bool, map[uint32]float64) {
 	shares, total := map[uint32]float64{}, 0.0
 	for f, requests := range flows {
 		shares[f.client], total = shares[f.client]+float64(requests), total+float64(requests)
@@ -59,50 +83,51 @@ func (c *coordinator) shifted(flows map[flow]uint32) (bool, map[uint32]float64) 
 	var moved float64
 	for _, client := range slices.Sorted(maps.Keys(shares)) {
 		shares[client] /= total
-		moved += max(shares[client]-c.sharesAtLast[client], 0)
+		moved += max(shares[client]-m.clientShares[client], 0)
 	}
-	return total > 0 && moved > 2*c.threshold+2*math.Sqrt(float64(len(shares))/total), shares
+	return total > 0 && moved > 2*m.threshold+2*math.Sqrt(float64(len(shares))/total), shares
 }
 
-// follow keeps this router in a partition, once an epoch.
-func (c *coordinator) follow(now time.Duration) {
-	if c.host.Holdings().Packets == 0 {
-		c.choose(now, nil)
+// keepPartition keeps this router in a partition, once an epoch.
+func (m *member) keepPartition(now time.Duration) {
+	if m.Holdings().Packets == 0 {
+		m.choose(now, nil)
 		return
 	}
-	flows := c.flows()
-	// Every few epochs it looks anyway, for a centre may have lost its consumers.
+	flows := m.flows()
+	// Every few epochs it looks anyway, for a center may have lost its consumers.
 	const epochsPerSurvey = 40
-	shifted, shares := c.shifted(flows)
-	// A router that has gained consumers may now be a centre itself.
-	grown := c.chosen != c.host.Self() && c.profile.Rate > 4*c.ownRateAtLast
-	if !c.surveying && (c.chosen == nil || shifted || grown || c.doubtful || now-c.surveyedAt >= epochsPerSurvey*c.epoch) {
-		c.sharesAtLast, c.ownRateAtLast = shares, c.profile.Rate
-		c.survey(now, flows)
+	shifted, shares := m.shifted(flows)
+	// A router that has gained consumers may now be a center itself.
+	grown := m.center != m.Self() && m.client.profile.Rate > 4*m.ownRate
+	if !m.surveying && (m.center == nil || shifted || grown || m.provisional || now-m.surveyedAt >= epochsPerSurvey*m.epoch) {
+		m.clientShares, m.ownRate = shares, m.client.profile.Rate
+		m.survey(now, flows)
 	}
-	c.renew(now)
+	m.renew(now)
 }
 
-func (c *coordinator) survey(now time.Duration, flows map[flow]uint32) {
+func (m *member) survey(now time.Duration, flows map[flow]uint32) {
 	var asked []*scheme.Peer
-	for i, p := range c.host.Peers() {
-		if _, isClient := c.sharesAtLast[p.ID]; int(p.Link.Hops) <= c.radius && (isClient || p == c.chosen || i < askedNearby) {
+	for i, p := range m.Peers() {
+		if _, isClient := m.clientShares[p.ID]; int(p.Link.Hops) <= m.radius && (isClient || same(p, m.center) || i < askedNearby) {
 			asked = append(asked, p)
 		}
 	}
-	candidates, waiting := []candidate{{Peer: c.host.Self(), profile: c.profile, serves: true}}, len(asked)+1
+	candidates, waiting := []candidate{{Peer: m.Self(), profile: m.client.profile, serves: true}}, len(asked)+1
 	heard := func(now time.Duration) {
-		if waiting--; waiting == 0 {
-			c.decompose(now, flows, candidates[1:])
-			c.surveying, c.surveyedAt = false, now
-			center := pickCenter(candidates, c.chosen, c.threshold)
-			c.doubtful = center != nil && center != c.chosen && center != c.host.Self() && len(flows) > 0 && c.sharesAtLast[center.ID] == 0
-			c.choose(now, center)
+		waiting--
+		if waiting == 0 {
+			m.decompose(now, flows, candidates[1:])
+			m.surveying, m.surveyedAt = false, now
+			center := pickCenter(candidates, m.center, m.threshold)
+			m.provisional = center != nil && !same(center, m.center) && center != m.Self() && len(flows) > 0 && m.clientShares[center.ID] == 0
+			m.choose(now, center)
 		}
 	}
-	c.surveying = true
+	m.surveying = true
 	for _, p := range asked {
-		c.host.Call(p, message.Encode(kindProfile), func(now time.Duration, reply []byte, err error) {
+		m.Call(p, message.Encode(kindProfile), func(now time.Duration, reply []byte, err error) {
 			if found := (candidate{Peer: p}); err == nil && message.Decode(reply, &found.profile) == nil {
 				candidates = append(candidates, found)
 			}
@@ -114,7 +139,7 @@ func (c *coordinator) survey(now time.Duration, flows map[flow]uint32) {
 
 // decompose is section III-B(1): a face's requests for a name are split equally
 // among the clients behind the face. It then starts the counts afresh.
-func (c *coordinator) decompose(now time.Duration, flows map[flow]uint32, candidates []candidate) {
+func (m *member) decompose(now time.Duration, flows map[flow]uint32, candidates []candidate) {
 	clientsBehind, facesOf := map[table.FaceID]float64{}, map[uint32][]table.FaceID{}
 	for f := range flows {
 		clientsBehind[f.face]++
@@ -124,86 +149,63 @@ func (c *coordinator) decompose(now time.Duration, flows map[flow]uint32, candid
 		client := &candidates[i]
 		slices.Sort(facesOf[client.ID])
 		var loads [sampledNames]float64
-		c.eachShard(func(m *mcpc) {
+		m.eachShard(func(shard *mcpc) {
 			for _, face := range facesOf[client.ID] {
 				for k, hash := range client.Hashes {
-					if requests := m.byName.Find(loadKey(hash, face)); requests != nil && hash != 0 {
+					if requests := shard.byName.Find(loadKey(hash, face)); requests != nil && hash != 0 {
 						loads[k] += float64(*requests) / clientsBehind[face]
 					}
 				}
 			}
 		})
 		for k, load := range loads {
-			client.serves = client.serves || load > 0 && load >= float64(client.Rates[k])*(now-c.surveyedAt).Seconds()/2
+			client.serves = client.serves || load > 0 && load >= float64(client.Rates[k])*(now-m.surveyedAt).Seconds()/2
 		}
 	}
-	c.eachShard(func(m *mcpc) { m.loads = newLoads() })
+	m.eachShard(func(shard *mcpc) { shard.loads = newLoads() })
 }
 
-// pickCenter runs P1 and then P2. The present centre's demand counts for a little
-// more than it is, so that chance does not move a cache back and forth.
-func pickCenter(candidates []candidate, present *scheme.Peer, threshold float64) *scheme.Peer {
-	candidates = slices.DeleteFunc(candidates, func(c candidate) bool { return !(c.Rate > 0) })
-	demand := func(c *candidate) float64 {
-		if c.Peer == present {
-			return float64(c.Rate) * (1 + 5*threshold)
-		}
-		return float64(c.Rate)
+func (m *member) choose(now time.Duration, center *scheme.Peer) {
+	if same(center, m.center) {
+		return
 	}
-	slices.SortFunc(candidates, func(a, b candidate) int { return cmp.Or(cmp.Compare(demand(&b), demand(&a)), a.Name.Compare(b.Name)) })
-	var nearestCenter, nearest *scheme.Peer
-	nearer := func(p, other *scheme.Peer) bool { return other == nil || p.Link.Cost < other.Link.Cost }
-	for _, c := range candidates {
-		// Equation 1: no earlier centre may be nearer.
-		if c.serves && (nearestCenter == nil || !nearer(nearestCenter, c.Peer)) {
-			return c.Peer
-		}
-		if c.IsCenter && nearer(c.Peer, nearestCenter) {
-			nearestCenter = c.Peer
-		}
-		if nearer(c.Peer, nearest) {
-			nearest = c.Peer
-		}
+	if m.center == m.Self() {
+		m.ownCenter.dismiss(m.center)
+	} else if m.center != nil {
+		m.tell(m.center, kindLeave)
 	}
-	return cmp.Or(nearestCenter, nearest)
+	m.center, m.placement = center, nil
+	m.renew(now)
 }
 
-func (c *coordinator) choose(now time.Duration, center *scheme.Peer) {
-	if center == c.chosen {
-		return
+// renew joins the center for one more lease, and gets any new placement.
+func (m *member) renew(now time.Duration) {
+	holdings, center := m.Holdings(), m.center
+	request := join{room{holdings.Packets, holdings.Bytes}, m.placement.epochOrZero(), m.client.reportNumber, m.client.profile.Rate}
+	switch center {
+	case nil:
+	case m.Self():
+		admitted := m.ownCenter.admit(now, center, request.Room)
+		if admitted == nil {
+			m.center = nil
+		}
+	default:
+		m.Call(center, message.Encode(kindJoin, request), func(now time.Duration, reply []byte, err error) {
+			if same(center, m.center) {
+				m.onJoined(now, reply, err)
+			}
+		})
 	}
-	if c.chosen == c.host.Self() {
-		c.dismiss(func(m *member) bool { return m.Peer == c.chosen })
-	} else if c.chosen != nil {
-		c.host.Call(c.chosen, message.Encode(kindLeave), func(time.Duration, []byte, error) {})
-	}
-	c.chosen, c.joined = center, nil
-	c.renew(now)
 }
 
-// renew joins the chosen centre for one more lease, and gets any new placement.
-func (c *coordinator) renew(now time.Duration) {
-	holdings, center := c.host.Holdings(), c.chosen
-	own := room{holdings.Packets, holdings.Bytes}
-	if center == nil || center == c.host.Self() && c.admit(now, center, own) {
-		return
+func (m *member) onJoined(now time.Duration, reply []byte, err error) {
+	switch {
+	case err != nil || len(reply) == 0 || reply[0] == joinRefused:
+		m.center, m.placement = nil, nil
+	case reply[0] == joinNothingPlaced:
+		m.placement = nil
+	case reply[0] == joinPlaced:
+		m.placement, _ = decodePlacement(m, m.center, reply[1:]) // with none it acts as lce
 	}
-	if center == c.host.Self() {
-		c.chosen = nil
-		return
-	}
-	c.host.Call(center, message.Encode(kindJoin, own, c.joined.epochOrZero()), func(now time.Duration, reply []byte, err error) {
-		if center != c.chosen {
-			return
-		}
-		switch {
-		case err != nil || len(reply) == 0 || reply[0] == joinRefused:
-			c.chosen, c.joined = nil, nil
-		case reply[0] == joinNothingPlaced:
-			c.joined = nil
-		case reply[0] == joinPlaced:
-			c.joined, _ = decodePlacement(c.host, center, reply[1:]) // with none it acts as lce
-		}
-		c.joinedUntil = now + c.lease()
-	})
+	m.leaseEnd = now + m.lease()
 }

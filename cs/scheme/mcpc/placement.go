@@ -6,7 +6,6 @@ import (
 
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/message"
-	"forwarderd/ulcheader"
 )
 
 const (
@@ -44,6 +43,9 @@ func (p *placement) epochOrZero() uint32 {
 type wanted struct {
 	hash uint32
 	demand
+	// home is the member whose own consumers ask for it most, and homeRequests their part of the requests.
+	home         *scheme.Peer
+	homeRequests float32
 }
 
 // sortByDemand puts the most requests per byte first.
@@ -56,42 +58,85 @@ func sortByDemand(names []wanted) {
 // room is a member's capacity.
 type room struct{ Packets, Bytes int64 }
 
-// gain is what placing a name at some cost saves against its origin.
-func (w *wanted) gain(cost ulcheader.Cost, lambda float64) float64 {
-	return float64(w.requests)*(w.origin.Units()-cost.Units()) - lambda
+// gain is what placing a name on a member saves against its origin. The center knows
+// no way between two members but that through itself.
+func (w *wanted) gain(at *scheme.Peer, lambda float64) float64 {
+	saved := float64(w.requests)*(w.origin.Units()-at.Link.Cost.Units()) - lambda
+	switch {
+	case w.home == nil:
+		return saved
+	case same(at, w.home):
+		return saved + float64(w.homeRequests)*at.Link.Cost.Units()
+	}
+	return saved - float64(w.homeRequests)*w.home.Link.Cost.Units()
+}
+
+func (r *room) fits(w *wanted) bool { return r.Packets > 0 && r.Bytes >= int64(w.size) }
+
+func (r *room) spend(w *wanted) { r.Packets, r.Bytes = r.Packets-1, r.Bytes-int64(w.size) }
+
+func sumOf(rooms []room) (sum room) {
+	for _, r := range rooms {
+		sum = room{sum.Packets + r.Packets, sum.Bytes + r.Bytes}
+	}
+	return sum
+}
+
+func indexOf(members []*scheme.Peer, peer *scheme.Peer) int {
+	return slices.IndexFunc(members, func(member *scheme.Peer) bool { return same(member, peer) })
+}
+
+// placeAtHome gives each member those of the partition's most wanted names that are
+// wanted mostly by its own consumers. It returns the other names.
+func placeAtHome(members []*scheme.Peer, rooms []room, names []wanted, lambda float64, holders map[uint32]uint8) (others []wanted) {
+	partition := sumOf(rooms)
+	for i := range names {
+		w := &names[i]
+		if !partition.fits(w) || len(holders) == maxPlaced {
+			return append(others, names[i:]...)
+		}
+		partition.spend(w)
+		home := indexOf(members, w.home)
+		if home < 0 || 2*w.homeRequests <= w.requests || !rooms[home].fits(w) || w.gain(w.home, lambda) < 0 {
+			others = append(others, *w)
+			continue
+		}
+		rooms[home].spend(w)
+		holders[w.hash] = uint8(home)
+	}
+	return others
 }
 
 // place is Algorithm 1, for members in rising order of cost and names in falling
 // order of demand. Among members of one cost, a name stays where old has it.
 func place(members []*scheme.Peer, rooms []room, names []wanted, lambda float64, old *placement) map[uint32]uint8 {
 	holders := map[uint32]uint8{}
-	take := func(member int, w *wanted) bool {
-		r := &rooms[member]
-		fits := r.Packets > 0 && r.Bytes >= int64(w.size)
-		if fits {
-			r.Packets, r.Bytes, holders[w.hash] = r.Packets-1, r.Bytes-int64(w.size), uint8(member)
-		}
-		return fits
+	names = placeAtHome(members, rooms, names, lambda, holders)
+	put := func(member int, w *wanted) {
+		rooms[member].spend(w)
+		holders[w.hash] = uint8(member)
 	}
 	for first, end := 0, 0; first < len(members); first = end {
-		var tier room
-		for ; end < len(members) && members[end].Link.Cost == members[first].Link.Cost; end++ {
-			tier = room{tier.Packets + rooms[end].Packets, tier.Bytes + rooms[end].Bytes}
+		for end < len(members) && members[end].Link.Cost == members[first].Link.Cost {
+			end++
 		}
-		var homeless []*wanted
-		for ; len(names) > 0 && tier.Packets > 0 && tier.Bytes >= int64(names[0].size) && len(holders)+len(homeless) < maxPlaced; names = names[1:] {
+		tier := sumOf(rooms[first:end])
+		var moving []*wanted
+		for ; len(names) > 0 && tier.fits(&names[0]) && len(holders)+len(moving) < maxPlaced; names = names[1:] {
 			w := &names[0]
-			if w.gain(members[first].Link.Cost, lambda) < 0 {
+			if w.gain(members[first], lambda) < 0 {
 				continue
 			}
-			tier = room{tier.Packets - 1, tier.Bytes - int64(w.size)}
-			if i := slices.Index(members[first:end], old.memberOf(w.hash)); i < 0 || !take(first+i, w) {
-				homeless = append(homeless, w)
+			tier.spend(w)
+			if i := indexOf(members[first:end], old.memberOf(w.hash)); i >= 0 && rooms[first+i].fits(w) {
+				put(first+i, w)
+			} else {
+				moving = append(moving, w)
 			}
 		}
-		for _, w := range homeless {
-			for member := first; member < end && !take(member, w); {
-				member++
+		for _, w := range moving {
+			if i := slices.IndexFunc(rooms[first:end], func(r room) bool { return r.fits(w) }); i >= 0 {
+				put(first+i, w)
 			}
 		}
 	}
@@ -102,7 +147,7 @@ func place(members []*scheme.Peer, rooms []room, names []wanted, lambda float64,
 func (p *placement) gain(names []wanted) (sum float64) {
 	for i := range names {
 		if member := p.memberOf(names[i].hash); member != nil {
-			sum += names[i].gain(member.Link.Cost, 0)
+			sum += names[i].gain(member, 0)
 		}
 	}
 	return sum
@@ -137,7 +182,8 @@ func decodePlacement(d scheme.Domain, center *scheme.Peer, wire []byte) (*placem
 		return nil, message.ErrMalformed
 	}
 	for member, id := range ids {
-		if p.members = append(p.members, d.Peer(id)); id == d.Self().ID {
+		p.members = append(p.members, d.Peer(id))
+		if id == d.Self().ID {
 			p.members[member] = d.Self()
 		}
 		for i, hash := range hashes {

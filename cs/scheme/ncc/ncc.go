@@ -32,9 +32,12 @@ func Definition() scheme.Definition {
 
 func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
 	const maxNeighbors = 64
-	peers := neighbors.Within(host, int(s.Params["radius"]), maxNeighbors)
-	slices.SortStableFunc(peers, func(a, b *scheme.Peer) int { return cmp.Compare(a.Link.Hops, b.Link.Hops) })
-	return neighbors.NewCoordinator(s, host, peers, s.Params.Seconds("period"))
+	nearby := func() []*scheme.Peer {
+		peers := neighbors.Within(host, int(s.Params["radius"]), maxNeighbors)
+		slices.SortStableFunc(peers, func(a, b *scheme.Peer) int { return cmp.Compare(a.Link.Hops, b.Link.Hops) })
+		return peers
+	}
+	return neighbors.NewCoordinator(s, host, nearby, s.Params.Seconds("period"))
 }
 
 // help is a collaborative value, or a sum of them. It decays exponentially, since

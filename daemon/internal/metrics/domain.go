@@ -26,8 +26,8 @@ func (c collector) collectDomain(out sink, detours *fw.Detours) {
 		emit(out, rejected, c.Domain.Rejected(fault), fault.Error())
 	}
 	var byReach [domain.NoRoute + 1]int
-	for _, peer := range c.Domain.Peers() {
-		byReach[c.Domain.Member(peer.ID).Reach()]++
+	for _, member := range c.Domain.Members() {
+		byReach[member.Reach()]++
 	}
 	for reach, count := range byReach {
 		emit(out, neighbors, count, domain.Reach(reach).String())

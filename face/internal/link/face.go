@@ -64,9 +64,9 @@ type Marking struct {
 type State struct {
 	table.Face
 	// MTU is the longest frame to send in one piece, or 0 if the face never fragments.
-	MTU                           int
-	OnDemand, Permanent, Reliable bool
-	Marking                       Marking
+	MTU                 int
+	Permanent, Reliable bool
+	Marking             Marking
 
 	face *Face
 	// owner is the only service that may send, or nil if any may.

@@ -96,7 +96,7 @@ type Limits struct {
 	PrivilegedLoopbackTCP, PrivilegedLocal bool
 	LocalTCP                               []string
 	UDPMTU                                 int
-	NoMarking                              bool
+	NoMarking, MeasureCosts                bool
 }
 
 // Env is what a router gives each of its transports.

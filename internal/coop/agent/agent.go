@@ -5,28 +5,26 @@ package agent
 import (
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
 	"forwarderd/fw"
+	"forwarderd/internal/coop/discovery"
 	"forwarderd/internal/coop/domain"
 	"forwarderd/ndn"
+	"forwarderd/table"
 )
 
 const (
 	tickPeriod = time.Second
-	// With more peers than this, each is greeted only once it is needed.
-	greetedAtStart = 64
-	longestProbe   = 16 * time.Second
 )
 
 // Router is what an Agent acts on.
 type Router interface {
-	// Emit sends a packet, which it must copy, from the agent face. It must not
+	// Emit sends a frame, whose bytes it must copy, from the agent face. It must not
 	// call back into the Agent.
-	Emit(packet []byte)
+	Emit(ndn.Frame)
 	// EachShard runs a function on each shard in turn, between packets.
 	EachShard(func(*fw.Shard))
 }
@@ -36,14 +34,19 @@ type Router interface {
 type Agent struct {
 	sealer *domain.Sealer
 	router Router
-	random *rand.Rand
-	log    *slog.Logger
-	now    time.Duration
+	tables *fw.Router
+	// discovery is nil while the domain does not discover.
+	discovery *discovery.Protocol
+	random    *rand.Rand
+	log       *slog.Logger
+	now       time.Duration
 
 	hosts    []*host
 	nextTick time.Duration
 	// probes holds the peers that are being checked, or are down.
 	probes []*probe
+	// members are those that the domain had when last seen.
+	members []*domain.Member
 
 	calls     []*call
 	publisher publisher
@@ -51,20 +54,40 @@ type Agent struct {
 	bytesSent uint64
 }
 
-type probe struct {
-	peer      *domain.Member
-	at, pause time.Duration
+// New returns an agent with no coordinators.
+func New(d *domain.Domain, tables *fw.Router, router Router, random *rand.Rand, log *slog.Logger) *Agent {
+	a := &Agent{sealer: d.NewSealer(random), tables: tables, router: router, random: random, log: log}
+	a.followDomain()
+	return a
 }
 
-// New returns an agent with no coordinators.
-func New(d *domain.Domain, router Router, random *rand.Rand, log *slog.Logger) *Agent {
-	a := &Agent{sealer: d.NewSealer(random), router: router, random: random, log: log}
-	if len(d.Peers()) <= greetedAtStart {
-		for _, p := range d.Peers() {
-			d.Doubt(d.Member(p.ID))
+// SetDomain changes the key, the listed peers, or whether others are discovered.
+func (a *Agent) SetDomain(now time.Duration, c domain.Config) {
+	before := a.sealer.Keys().Current
+	a.sealer.Configure(now, c)
+	a.followDomain()
+	if a.sealer.Keys().Current == before {
+		return
+	}
+	// A greeting shows the new key to the peers that have it too.
+	for _, m := range a.members {
+		if m.Reach() != domain.Unknown {
+			a.sealer.RequestCheck(m)
 		}
 	}
-	return a
+}
+
+func (a *Agent) followDomain() {
+	if !a.sealer.Discovers() {
+		a.discovery = nil
+	} else if a.discovery == nil {
+		caches := func() bool {
+			limit := a.tables.Capacity.Limit()
+			return limit.Packets > 0 && limit.Bytes > 0
+		}
+		a.discovery = discovery.New(a.sealer.Domain, discovery.Router{Faces: a.tables.Faces, Caches: caches, Emit: a.emitTo}, a.random, a.log)
+	}
+	a.followMembers()
 }
 
 // Configure follows the shards' choices. A coordinator that is chosen again stays.
@@ -91,18 +114,25 @@ func (a *Agent) hostOf(prefix ndn.Name, schemeName string) *host {
 	return nil
 }
 
-// Receive takes a request or a reply, or with a reason, a request of its own
-// that was refused.
-func (a *Agent) Receive(now time.Duration, packet []byte, nack ndn.NackReason) {
+// Receive takes a request, a reply, or a request of its own that was refused.
+func (a *Agent) Receive(now time.Duration, frame *ndn.Frame) {
 	a.now = now
 	var interest ndn.Interest
 	var data ndn.Data
-	switch {
-	case data.Parse(packet) == nil:
+	isData, name := data.Parse(frame.Fragment) == nil, ndn.Name(nil)
+	if isData {
+		name = data.Name()
+	} else if interest.Parse(frame.Fragment) == nil {
+		name = interest.Name()
+	}
+	switch _, channel := domain.Split(name); {
+	case channel == domain.LinkChannel && a.discovery != nil:
+		a.discovery.Receive(now, frame)
+	case channel != domain.CallChannel:
+	case isData:
 		a.onReply(&data)
-	case interest.Parse(packet) != nil:
-	case nack != 0:
-		a.onNack(interest.Name(), nack)
+	case frame.Nack != 0:
+		a.onNack(name, frame.Nack)
 	default:
 		a.onRequest(&interest)
 	}
@@ -111,11 +141,18 @@ func (a *Agent) Receive(now time.Duration, packet []byte, nack ndn.NackReason) {
 // Advance does the work that is due.
 func (a *Agent) Advance(now time.Duration) {
 	a.now = now
+	if a.discovery != nil {
+		changed := a.discovery.Advance(now)
+		if changed {
+			a.followMembers()
+		}
+	}
 	a.expireCalls()
 	if now < a.nextTick {
 		return
 	}
 	a.nextTick = now + tickPeriod
+	a.sealer.Advance(now)
 	a.publisher.expire(now)
 	a.checkPeers()
 	for _, h := range a.hosts {
@@ -129,49 +166,17 @@ func (a *Agent) NextDeadline() time.Duration {
 	for _, c := range a.calls {
 		next = min(next, c.deadline)
 	}
+	if a.discovery != nil {
+		next = min(next, a.discovery.NextDeadline())
+	}
 	return next
 }
 
-func (a *Agent) emit(packet []byte) {
+func (a *Agent) emit(packet []byte) { a.emitTo(packet, 0) }
+
+func (a *Agent) emitTo(packet []byte, face table.FaceID) {
 	a.bytesSent += uint64(len(packet))
-	a.router.Emit(packet)
-}
-
-func (a *Agent) probeOf(peer *domain.Member) *probe {
-	i := slices.IndexFunc(a.probes, func(p *probe) bool { return p.peer == peer })
-	if i < 0 {
-		i, a.probes = len(a.probes), append(a.probes, &probe{peer: peer, pause: tickPeriod})
-	}
-	return a.probes[i]
-}
-
-func (a *Agent) checkPeers() {
-	for _, peer := range a.sealer.TakeDoubts() {
-		a.probeOf(peer).at = 0
-	}
-	for _, p := range a.probes {
-		if p.at <= a.now && !slices.ContainsFunc(a.calls, func(c *call) bool { return c.peer == p.peer && c.kind == domain.Hello }) {
-			p.at, p.pause = a.now+p.pause, min(2*p.pause, longestProbe)
-			a.start(&call{peer: p.peer, kind: domain.Hello, done: func(time.Duration, []byte, error) {}})
-		}
-	}
-}
-
-func (a *Agent) setReach(peer *domain.Member, reach domain.Reach) {
-	if reach == domain.Up {
-		a.probes = slices.DeleteFunc(a.probes, func(p *probe) bool { return p.peer == peer })
-	} else {
-		a.probeOf(peer)
-	}
-	switch {
-	case peer.SetReach(reach) == reach:
-	case reach == domain.Up:
-		a.log.Info("neighbor is up", "neighbor", peer.Name)
-	case reach == domain.NoRoute:
-		a.log.Warn("there is no route to a neighbor's name, or it is in no domain", "neighbor", peer.Name)
-	default:
-		a.log.Warn("neighbor does not answer; it is down, cut off, has another key, or does not list this router", "neighbor", peer.Name)
-	}
+	a.router.Emit(ndn.Frame{Fragment: packet, NextHopFaceID: uint64(face)})
 }
 
 // Report is an agent's state.

@@ -36,10 +36,10 @@ type end struct {
 	shard *fw.Shard
 }
 
-func (e *end) Emit(packet []byte) {
-	p, wire := e.pair, bytes.Clone(packet)
+func (e *end) Emit(frame ndn.Frame) {
+	p, wire := e.pair, bytes.Clone(frame.Fragment)
 	if !p.lose() {
-		p.flying = append(p.flying, func() { p.ends[1-e.side].Receive(p.now, wire, 0) })
+		p.flying = append(p.flying, func() { p.ends[1-e.side].Receive(p.now, &ndn.Frame{Fragment: wire}) })
 	}
 }
 
@@ -63,7 +63,7 @@ func (p *pair) boot(side int) {
 	d := domain.New(domain.Config{Name: name(side), Key: []byte("key"), Peers: []scheme.Peer{{Name: name(1 - side), Link: ulcheader.Link{Hops: 1}, Cache: true}}}, random.Uint64())
 	e := &end{pair: p, side: side}
 	router := fw.NewRouter(fw.Options{Shards: 1, Domain: d, Capacity: cs.Usage{Packets: 1e5, Bytes: 1e9}})
-	e.shard, e.Agent = fw.NewShard(router, 0, fw.Choices{Strategies: fw.DefaultStrategies(), Caching: p.choices}, random, e), New(d, e, random, slog.New(slog.DiscardHandler))
+	e.shard, e.Agent = fw.NewShard(router, 0, fw.Choices{Strategies: fw.DefaultStrategies(), Caching: p.choices}, random, e), New(d, router, e, random, slog.New(slog.DiscardHandler))
 	e.Configure(p.choices)
 	p.ends[side] = e
 }
@@ -143,7 +143,7 @@ func TestIndexesFollowChangesLossAndRestarts(t *testing.T) {
 // tell has router 0 seal any body, and lets router 1 act on it.
 func (p *pair) tell(kind domain.Kind, body []byte) {
 	from := p.ends[0].sealer
-	p.ends[1].Receive(p.now, from.Seal(p.now, from.Member(from.Peers()[0].ID), kind, time.Second, body), 0)
+	p.ends[1].Receive(p.now, &ndn.Frame{Fragment: from.Seal(p.now, from.Members()[0], from.Keys().Current, kind, time.Second, body)})
 	p.wait(100 * time.Millisecond)
 }
 
@@ -154,14 +154,14 @@ func TestBadMessagesAreCounted(t *testing.T) {
 	p.tell(domain.Call, append(address, 1, 2, 3))
 	p.tell(domain.Segment, nil)
 	p.tell(domain.Call, append(address, make([]byte, 8000)...))
-	p.ends[1].Receive(p.now, ndn.InterestSpec{Name: ndn.MustParseName("/r1/32=call"), Parameters: make([]byte, 3)}.Encode(), 0)
+	p.ends[1].Receive(p.now, &ndn.Frame{Fragment: ndn.InterestSpec{Name: ndn.MustParseName("/r1/32=call"), Parameters: make([]byte, 3)}.Encode()})
 	d := p.ends[1].sealer
 	testkit.Equal(t, "malformed and oversized", [2]uint64{d.Rejected(domain.Malformed), d.Rejected(domain.Oversized)}, [2]uint64{3, 1})
 }
 
 // FuzzMessages gives the coordinators messages that bear the right key.
 func FuzzMessages(f *testing.F) {
-	for kind := range byte(5) {
+	for kind := range byte(6) {
 		f.Add(kind%2 == 0, append([]byte{kind}, make([]byte, 40)...), []byte{3, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0})
 	}
 	f.Fuzz(func(t *testing.T, isNCC bool, request, reply []byte) {
@@ -174,7 +174,7 @@ func FuzzMessages(f *testing.F) {
 			p.now += 15 * time.Second
 			p.wait(100 * time.Millisecond)
 		}
-		p.ends[1].Receive(p.now, request, 0)
+		p.ends[1].Receive(p.now, &ndn.Frame{Fragment: request})
 		testkit.Equal(t, "the peer", p.ends[1].sealer.Up(p.ends[1].sealer.Peers()[0]), true)
 	})
 }

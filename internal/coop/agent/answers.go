@@ -61,14 +61,15 @@ func (a *Agent) onRequest(interest *ndn.Interest) {
 	status, body := domain.WrongClock, []byte(nil)
 	if r.Timely {
 		var fault domain.Fault
-		if status, body, fault, ok = a.answer(&r); !ok {
+		status, body, fault, ok = a.answer(&r)
+		if !ok {
 			a.sealer.Reject(fault)
 		}
 	}
 	if r.From.ID != 0 && r.From.Reach() != domain.Up {
-		a.sealer.Doubt(r.From)
+		a.sealer.RequestCheck(r.From)
 	}
-	a.emit(a.sealer.Reply(a.now, domain.CallChannel, r.Digest, status, body))
+	a.emit(a.sealer.Reply(a.now, r.Key, domain.CallChannel, r.Digest, status, body))
 }
 
 func (a *Agent) answer(r *domain.Request) (_ domain.Status, body []byte, _ domain.Fault, ok bool) {

@@ -29,6 +29,7 @@ type call struct {
 	body []byte
 	done func(now time.Duration, reply []byte, err error)
 
+	key              *domain.Key
 	asked            ndn.Name
 	sentAt, deadline time.Duration
 	attempts         int
@@ -49,8 +50,14 @@ func (a *Agent) start(c *call) {
 // send makes a new envelope each time, since a copy would be taken for a replay.
 func (a *Agent) send(c *call) {
 	patience := c.peer.Patience() << min(c.attempts, 2)
+	// A greeting finds out whether the peer has the current key.
+	if keys := a.sealer.Keys(); c.key == nil && c.kind == domain.Hello {
+		c.key = keys.Current
+	} else if c.key == nil {
+		c.key = keys.For(c.peer)
+	}
 	var interest ndn.Interest
-	if interest.Parse(a.sealer.Seal(a.now, c.peer, c.kind, patience, c.body)) != nil {
+	if interest.Parse(a.sealer.Seal(a.now, c.peer, c.key, c.kind, patience, c.body)) != nil {
 		c.failure, c.deadline = errUnsendable, a.now
 		return
 	}
@@ -78,6 +85,7 @@ func (a *Agent) expireCalls() {
 		case c.failure != nil:
 			a.finish(c, c.failure)
 		case c.attempts < maxAttempts:
+			c.key = a.sealer.Keys().Other(c.key)
 			a.send(c)
 		default:
 			a.setReach(c.peer, domain.Silent)
@@ -98,21 +106,23 @@ func (a *Agent) onReply(data *ndn.Data) {
 	if c == nil {
 		return
 	}
-	peer, status, body := a.sealer.OpenReply(a.now, data)
-	if peer == nil {
+	reply, ok := a.sealer.OpenReply(a.now, data)
+	if !ok {
 		return
 	}
-	peer.ObserveRoundTrip(max(a.now-c.sentAt, time.Microsecond))
-	a.setReach(peer, domain.Up)
+	c.peer = reply.From // which has the clock that the reply has told
+	c.peer.ObserveRoundTrip(a.now, max(a.now-c.sentAt, time.Microsecond))
+	a.setReach(c.peer, domain.Up)
 	switch {
 	case c.kind == domain.Hello:
+		c.peer.UseKey(reply.Key)
 		a.finish(c, nil)
-	case status == domain.WrongClock && c.attempts < maxAttempts:
+	case reply.Status == domain.WrongClock && c.attempts < maxAttempts:
 		a.send(c)
-	case status != domain.Done:
+	case reply.Status != domain.Done:
 		a.finish(c, errRefused)
 	default:
-		a.onSegment(c, body)
+		a.onSegment(c, reply.Body)
 	}
 }
 
@@ -125,7 +135,8 @@ func (a *Agent) onSegment(c *call, body []byte) {
 		return
 	}
 	size, piece := int(binary.BigEndian.Uint32(body[4:])), body[segmentHeader:]
-	switch c.received = append(c.received, piece...); {
+	c.received = append(c.received, piece...)
+	switch {
 	case size > scheme.MaxReply:
 		a.abort(c, domain.Oversized)
 	case len(c.received) == size:

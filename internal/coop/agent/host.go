@@ -22,7 +22,7 @@ type host struct {
 
 func (h *host) Call(to *scheme.Peer, request []byte, done func(time.Duration, []byte, error)) {
 	c := &call{peer: h.Member(to.ID), kind: domain.Call, body: append(appendAddress(nil, h.choice.Prefix, h.choice.Scheme.Name), request...), done: done}
-	if reach := c.peer.Reach(); reach == domain.Up || reach == domain.Unknown {
+	if c.peer != nil && (c.peer.Reach() == domain.Up || c.peer.Reach() == domain.Unknown) {
 		h.agent.start(c)
 	} else {
 		c.failure, h.agent.calls = errUnreachable, append(h.agent.calls, c)
@@ -61,9 +61,11 @@ func (h *host) Holdings() (sum scheme.Holdings) {
 }
 
 func (h *host) Adopt(data *ndn.Data, freshFor time.Duration, prepare func(scheme.Scheme, *scheme.Subject) ulcheader.Cost) {
+	freshFor = min(freshFor, data.Freshness())
+	h.Loans.Note(h.agent.now, data, freshFor)
 	h.eachPartition(func(shard *fw.Shard, p *cs.Partition) {
 		if subject, owned := shard.SubjectOf(data.Name()); owned && shard.Store().PartitionOf(data.Name()) == p {
-			shard.Adopt(data, min(freshFor, data.Freshness()), prepare(p.Scheme, &subject))
+			shard.Adopt(data, h.agent.now+freshFor-subject.Now, prepare(p.Scheme, &subject))
 		}
 	})
 }

@@ -6,14 +6,9 @@ import (
 	"time"
 
 	"forwarderd/cs"
+	"forwarderd/internal/coop/domain"
 	"forwarderd/ndn"
 )
-
-// Packet is what has reached the agent face.
-type Packet struct {
-	Wire []byte
-	Nack ndn.NackReason
-}
 
 // Runner drives an Agent in real time. It is safe for concurrent use.
 type Runner struct {
@@ -26,20 +21,20 @@ type Runner struct {
 func NewRunner(a *Agent, clock func() time.Duration) *Runner { return &Runner{agent: a, clock: clock} }
 
 // Run lasts until ctx ends.
-func (r *Runner) Run(ctx context.Context, packets <-chan Packet) {
+func (r *Runner) Run(ctx context.Context, frames <-chan *ndn.Frame) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
-		var p Packet
+		var frame *ndn.Frame
 		select {
 		case <-ctx.Done():
 			return
 		case <-timer.C:
-		case p = <-packets:
+		case frame = <-frames:
 		}
 		r.mu.Lock()
-		if p.Wire != nil {
-			r.agent.Receive(r.clock(), p.Wire, p.Nack)
+		if frame != nil {
+			r.agent.Receive(r.clock(), frame)
 		}
 		if now := r.clock(); now >= r.agent.NextDeadline() {
 			r.agent.Advance(now)
@@ -54,6 +49,13 @@ func (r *Runner) Configure(choices []cs.Choice) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.agent.Configure(choices)
+}
+
+// SetDomain is Agent.SetDomain.
+func (r *Runner) SetDomain(c domain.Config) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.agent.SetDomain(r.clock(), c)
 }
 
 // Report is Agent.Report.

@@ -3,9 +3,7 @@
 package domain
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,11 +20,18 @@ const (
 	MaxName = 512
 )
 
-// Config describes a domain from one of its routers. The peers' IDs are filled in.
+// Config describes a domain from one of its routers.
 type Config struct {
-	Name  ndn.Name
-	Key   []byte
+	Name ndn.Name
+	Key  []byte
+	// KeyOverlap is how long the key before it is still accepted.
+	KeyOverlap time.Duration
+	// Peers are those that the operator has listed. Their IDs are filled in.
 	Peers []scheme.Peer
+	// Discover has the router find others over its faces.
+	Discover bool
+	// Measure replaces the costs of listed peers by their delays.
+	Measure bool
 }
 
 // Check reports names that cannot be told apart, or are too long.
@@ -50,55 +55,6 @@ func (c *Config) Check() error {
 	return nil
 }
 
-// Reach says whether a peer answers.
-type Reach uint32
-
-// Degrees of reach.
-const (
-	Unknown Reach = iota
-	Up
-	Silent
-	NoRoute
-)
-
-func (r Reach) String() string { return [...]string{"unknown", "up", "silent", "no_route"}[r] }
-
-// Member is a peer and what is known of it. Any goroutine may use it.
-type Member struct {
-	scheme.Peer
-	// Face is where its packets seem to come from.
-	Face table.Face
-
-	reach   atomic.Uint32
-	doubted atomic.Bool
-	// offset turns this router's time into the peer's clock; 0 is unknown.
-	offset    atomic.Int64
-	roundTrip atomic.Int64
-}
-
-// Reach returns the peer's state.
-func (m *Member) Reach() Reach { return Reach(m.reach.Load()) }
-
-// SetReach changes it, and returns what it was.
-func (m *Member) SetReach(r Reach) Reach { return Reach(m.reach.Swap(uint32(r))) }
-
-// RoundTrip returns the smoothed time of a call, or 0.
-func (m *Member) RoundTrip() time.Duration { return time.Duration(m.roundTrip.Load()) }
-
-// ObserveRoundTrip takes a sample.
-func (m *Member) ObserveRoundTrip(sample time.Duration) {
-	old := cmp.Or(m.RoundTrip(), sample)
-	m.roundTrip.Store(int64(old + (sample-old)/4))
-}
-
-// Patience is how long to wait for an answer that needs nobody else.
-func (m *Member) Patience() time.Duration {
-	if m.RoundTrip() == 0 {
-		return time.Second
-	}
-	return min(4*m.RoundTrip()+50*time.Millisecond, clockTolerance)
-}
-
 // Fault is a reason to reject a message.
 type Fault uint8
 
@@ -116,82 +72,101 @@ func (f Fault) Error() string {
 	return [...]string{"malformed", "oversized", "bad_signature", "replayed", "unknown_peer"}[f]
 }
 
-// Domain is safe for concurrent use.
+// Domain is safe for concurrent use, but only one goroutine at a time may call the
+// methods that change it: Configure, SetDiscovered and Advance.
 type Domain struct {
-	key     []byte
-	self    scheme.Peer
-	peers   []*scheme.Peer
-	members map[uint32]*Member
+	Loans Loans
+	Parts Parts
+
+	self scheme.Peer
 	// origin makes this run's clock unlike any other's.
 	origin time.Duration
-	// stranger stands for the routers that have the key and are not listed.
-	stranger Member
+	// unlisted stands for the routers that have the key and are not members.
+	unlisted *Member
 
-	doubts   atomic.Bool
-	rejected [Faults]atomic.Uint64
+	config     Config
+	discovered []Route
+	links      map[table.FaceID]bool
+	view       atomic.Pointer[view]
+	keys       atomic.Pointer[Keys]
+
+	checksDue atomic.Bool
+	rejected  [Faults]atomic.Uint64
 }
 
 // New takes a Config that passes Check, and a random number.
 func New(c Config, random uint64) *Domain {
 	d := &Domain{
-		key: c.Key, self: scheme.Peer{Name: c.Name, ID: scheme.SharedHash(c.Name), Cache: true},
-		members: make(map[uint32]*Member, len(c.Peers)), origin: time.Duration(random>>3 | 1<<61),
+		self: scheme.Peer{Name: c.Name, ID: scheme.SharedHash(c.Name), Cache: true}, origin: time.Duration(random>>3 | 1<<61),
+		unlisted: newMember(Route{}, false, &Contact{}),
 	}
-	d.stranger.Face = table.Face{ID: table.DetourFace, Transport: &d.stranger.Peer}
-	for _, p := range c.Peers {
-		m := &Member{Peer: p}
-		m.ID, m.Face = scheme.SharedHash(p.Name), table.Face{ID: table.DetourFace, Link: p.Link, Transport: &m.Peer}
-		d.members[m.ID], d.peers = m, append(d.peers, &m.Peer)
-	}
-	slices.SortStableFunc(d.peers, func(a, b *scheme.Peer) int { return cmp.Compare(a.Link.Cost, b.Link.Cost) })
+	d.view.Store(&view{})
+	d.keys.Store(&Keys{Current: &Key{Secret: c.Key}})
+	d.Configure(0, c)
 	return d
 }
+
+// Configure takes a Config that passes Check, and has the router's name.
+func (d *Domain) Configure(now time.Duration, c Config) {
+	d.config = c
+	d.keys.Store(d.Keys().replaced(now, c.Key))
+	if !c.Discover {
+		d.discovered, d.links = nil, nil
+	}
+	d.rebuildView()
+	d.Advance(now)
+}
+
+// SetDiscovered takes the routers that discovery has found, and the faces that lead to them.
+func (d *Domain) SetDiscovered(routes []Route, links map[table.FaceID]bool) {
+	d.discovered, d.links = routes, links
+	d.rebuildView()
+}
+
+// Advance retires the previous key when that is due, and takes up measured costs.
+func (d *Domain) Advance(now time.Duration) {
+	if keys := d.Keys(); keys.Previous != nil && now >= keys.changedAt+d.config.KeyOverlap {
+		d.keys.Store(&Keys{Current: keys.Current})
+	}
+	if d.config.Measure && len(d.config.Peers) > 0 {
+		d.rebuildView()
+	}
+}
+
+// Keys returns those that are accepted.
+func (d *Domain) Keys() *Keys { return d.keys.Load() }
 
 // Self implements scheme.Domain.
 func (d *Domain) Self() *scheme.Peer { return &d.self }
 
-// Peers implements scheme.Domain.
-func (d *Domain) Peers() []*scheme.Peer { return d.peers }
-
-// Peer implements scheme.Domain.
-func (d *Domain) Peer(id uint32) *scheme.Peer {
-	if m := d.members[id]; m != nil {
-		return &m.Peer
-	}
-	return nil
-}
-
-// Member returns a peer's state, or nil if it is not listed.
-func (d *Domain) Member(id uint32) *Member { return d.members[id] }
-
 // Up implements scheme.Domain.
 func (d *Domain) Up(p *scheme.Peer) bool {
-	m := d.members[p.ID]
+	m := d.Member(p.ID)
 	if m != nil && m.Reach() == Unknown {
-		d.Doubt(m)
+		d.RequestCheck(m)
 	}
 	return m != nil && m.Reach() == Up
 }
 
-// Doubt asks for a peer to be checked.
-func (d *Domain) Doubt(m *Member) {
-	if !m.doubted.Load() {
-		m.doubted.Store(true)
-		d.doubts.Store(true)
+// RequestCheck asks the agent to find out whether a peer answers.
+func (d *Domain) RequestCheck(m *Member) {
+	if !m.needsCheck.Load() {
+		m.needsCheck.Store(true)
+		d.checksDue.Store(true)
 	}
 }
 
-// TakeDoubts returns the peers doubted since the last call.
-func (d *Domain) TakeDoubts() (doubted []*Member) {
-	if !d.doubts.Swap(false) {
+// TakeChecks returns the peers for which a check was requested since the last call.
+func (d *Domain) TakeChecks() (due []*Member) {
+	if !d.checksDue.Swap(false) {
 		return nil
 	}
-	for _, p := range d.peers {
-		if m := d.members[p.ID]; m.doubted.Swap(false) {
-			doubted = append(doubted, m)
+	for _, m := range d.Members() {
+		if m.needsCheck.Swap(false) {
+			due = append(due, m)
 		}
 	}
-	return doubted
+	return due
 }
 
 // Reject counts a message that is dropped.

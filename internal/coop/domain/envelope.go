@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -30,6 +31,8 @@ const (
 	DataChannel Channel = "\x20\x04data"
 	// CallChannel carries the messages of coordinators.
 	CallChannel Channel = "\x20\x04call"
+	// LinkChannel carries discovery's hellos, which have a format of their own.
+	LinkChannel Channel = "\x20\x04link"
 )
 
 const (
@@ -55,7 +58,7 @@ func Split(name ndn.Name) (router ndn.Name, channel Channel) {
 	if at <= 0 || name[at] != DataChannel[0] || name[len(name)-digestSize] != byte(ndn.ParametersDigest) {
 		return nil, ""
 	}
-	for _, channel := range [...]Channel{DataChannel, CallChannel} {
+	for _, channel := range [...]Channel{DataChannel, CallChannel, LinkChannel} {
 		if string(name[at:at+len(channel)]) == string(channel) {
 			return name[:at], channel
 		}
@@ -74,7 +77,16 @@ const (
 	Hello
 	Call
 	Segment
+	// Remainder asks for the part of a packet that a Partial reply had no room for.
+	Remainder
 )
+
+func (k Kind) channel() Channel {
+	if k <= Fetch || k == Remainder {
+		return DataChannel
+	}
+	return CallChannel
+}
 
 // Status is the outcome of a request.
 type Status uint8
@@ -86,13 +98,18 @@ const (
 	// Refused and WrongClock, on the data channel, hold the name that was asked for.
 	Refused
 	WrongClock
+	// Partial holds the start of a packet that is too long for one reply, and Completed the rest.
+	Partial
+	Completed
 )
 
 // Request is an opened request. It is a view of the Interest.
 type Request struct {
 	Kind Kind
-	// From is a stand-in, with no name, for a router that is not listed.
+	// From is a stand-in, with no name, for a router that is no member.
 	From *Member
+	// Key has sealed it, and is to seal the reply.
+	Key  *Key
 	Body []byte
 	// Digest names the reply.
 	Digest []byte
@@ -104,7 +121,7 @@ type Request struct {
 // concurrent use, and what it makes is valid until it next makes one.
 type Sealer struct {
 	*Domain
-	mac        hash.Hash
+	macs       [2]keyedHash
 	random     *rand.Rand
 	seen       *table.DeadNonces
 	sum        [sha256.Size]byte
@@ -114,30 +131,36 @@ type Sealer struct {
 // NewSealer returns a Sealer. All copies of one request must reach the same one.
 func (d *Domain) NewSealer(random *rand.Rand) *Sealer {
 	const remembered = 1 << 18
-	return &Sealer{Domain: d, mac: hmac.New(sha256.New, d.key), random: random, seen: table.NewDeadNonces(remembered)}
+	return &Sealer{Domain: d, random: random, seen: table.NewDeadNonces(remembered)}
 }
 
-func (s *Sealer) sign(parts ...[]byte) []byte {
-	s.mac.Reset()
-	for _, part := range parts {
-		s.mac.Write(part)
+type keyedHash struct {
+	hash.Hash
+	key *Key
+}
+
+func (s *Sealer) sign(key *Key, parts ...[]byte) []byte {
+	mac := &s.macs[key.Slot]
+	if mac.key != key {
+		*mac = keyedHash{hmac.New(sha256.New, key.Secret), key}
 	}
-	return s.mac.Sum(s.sum[:0])
+	mac.Reset()
+	for _, part := range parts {
+		mac.Write(part)
+	}
+	return mac.Sum(s.sum[:0])
 }
 
 // signRequest covers the name but for its digest, and then the parameters. A
 // reply's signature starts with the Name element's type, so a 0 sets the two apart.
-func (s *Sealer) signRequest(name ndn.Name, parameters []byte) []byte {
+func (s *Sealer) signRequest(key *Key, name ndn.Name, parameters []byte) []byte {
 	s.sum[0] = 0
-	return s.sign(s.sum[:1], name, parameters)[:macSize]
+	return s.sign(key, s.sum[:1], name, parameters)[:macSize]
 }
 
 // Seal returns a request whose body is some parts, or nil if that is too long.
-func (s *Sealer) Seal(now time.Duration, to *Member, kind Kind, lifetime time.Duration, parts ...[]byte) []byte {
-	channel, size, clock := CallChannel, requestHeaderSize+macSize, time.Duration(0)
-	if kind <= Fetch {
-		channel = DataChannel
-	}
+func (s *Sealer) Seal(now time.Duration, to *Member, key *Key, kind Kind, lifetime time.Duration, parts ...[]byte) []byte {
+	channel, size, clock := kind.channel(), requestHeaderSize+macSize, time.Duration(0)
 	for _, part := range parts {
 		size += len(part)
 	}
@@ -153,7 +176,7 @@ func (s *Sealer) Seal(now time.Duration, to *Member, kind Kind, lifetime time.Du
 	for _, part := range parts {
 		b = append(b, part...)
 	}
-	s.inner = append(b, s.signRequest(b[:nameEnd], b[start:])...)
+	s.inner = append(b, s.signRequest(key, b[:nameEnd], b[start:])...)
 	name, parameters := s.inner[:nameEnd], s.inner[nameEnd:]
 
 	const nonceAndLifetime = 10
@@ -185,16 +208,25 @@ func Peek(request *ndn.Interest) (kind Kind, body []byte) {
 // Open checks a request for this router. If it reports false, it has counted the fault.
 func (s *Sealer) Open(now time.Duration, interest *ndn.Interest) (r Request, ok bool) {
 	name, p := interest.Name(), interest.Parameters()
-	if r.Kind, r.Body = Peek(interest); r.Kind == 0 {
+	r.Kind, r.Body = Peek(interest)
+	if r.Kind == 0 {
 		return r, s.reject(Malformed)
 	}
 	signed := p[:len(p)-macSize]
-	if !hmac.Equal(s.signRequest(name[:len(name)-digestSize], signed), p[len(signed):]) {
+	keys := s.Keys()
+	for key := range keys.All {
+		if hmac.Equal(s.signRequest(key, name[:len(name)-digestSize], signed), p[len(signed):]) {
+			r.Key = key
+			break
+		}
+	}
+	if r.Key == nil {
 		return r, s.reject(BadSignature)
 	}
 	// With another digest a copy would reach another shard, which has not seen it.
 	s.inner = tlv.Append(s.inner[:0], typeParameters, p)
-	if r.Digest = name[len(name)-sha256.Size:]; sha256.Sum256(s.inner) != [sha256.Size]byte(r.Digest) {
+	r.Digest = name[len(name)-sha256.Size:]
+	if sha256.Sum256(s.inner) != [sha256.Size]byte(r.Digest) {
 		return r, s.reject(Replayed)
 	}
 	s.seen.Expire(now)
@@ -203,13 +235,15 @@ func (s *Sealer) Open(now time.Duration, interest *ndn.Interest) (r Request, ok 
 		return r, s.reject(Replayed)
 	}
 	clock := time.Duration(binary.BigEndian.Uint64(p[6:]))
-	if r.Timely = (clock - s.origin - now).Abs() <= clockTolerance; r.Timely {
+	r.Timely = (clock - s.origin - now).Abs() <= clockTolerance
+	if r.Timely {
 		s.seen.Add(now, id, 1)
 	} else if clock != 0 {
 		s.Reject(Replayed)
 	}
-	if r.From = s.members[binary.BigEndian.Uint32(p[2:])]; r.From == nil {
-		r.From = &s.stranger
+	r.From = cmp.Or(s.Member(binary.BigEndian.Uint32(p[2:])), s.unlisted)
+	if r.Key == keys.Current {
+		r.From.UseKey(r.Key)
 	}
 	return r, true
 }
@@ -220,7 +254,7 @@ func (s *Sealer) reject(f Fault) bool {
 }
 
 // Reply returns the reply whose body is some parts, or nil if that is too long.
-func (s *Sealer) Reply(now time.Duration, channel Channel, digest []byte, status Status, parts ...[]byte) []byte {
+func (s *Sealer) Reply(now time.Duration, key *Key, channel Channel, digest []byte, status Status, parts ...[]byte) []byte {
 	nameSize, size := len(s.self.Name)+suffixSize, replyHeaderSize
 	for _, part := range parts {
 		size += len(part)
@@ -234,50 +268,59 @@ func (s *Sealer) Reply(now time.Duration, channel Channel, digest []byte, status
 		b = append(b, part...)
 	}
 	b = append(b, hmacInfo...)
-	s.out = tlv.Append(b, typeSignatureValue, s.sign(b[start:]))
+	s.out = tlv.Append(b, typeSignatureValue, s.sign(key, b[start:]))
 	return s.fitting()
 }
 
 // Addressee returns the peer that an envelope's name leads to, or nil.
 func (d *Domain) Addressee(name ndn.Name) *Member {
 	router, _ := Split(name)
-	return d.members[scheme.SharedHash(router)]
+	return d.Member(scheme.SharedHash(router))
+}
+
+// Reply is an opened reply. It is a view of the Data.
+type Reply struct {
+	From   *Member
+	Key    *Key
+	Status Status
+	Body   []byte
 }
 
 // OpenReply checks a reply that answers a pending request, and learns the peer's
-// clock from it. If it returns no peer, it has counted the fault.
-func (s *Sealer) OpenReply(now time.Duration, data *ndn.Data) (from *Member, status Status, body []byte) {
-	signature, content := data.Signature(), data.Content()
-	if !hmac.Equal(s.sign(signature.Covered), signature.Value) {
-		s.Reject(BadSignature)
-		return nil, 0, nil
+// clock from it. If it reports false, it has counted the fault.
+func (s *Sealer) OpenReply(now time.Duration, data *ndn.Data) (r Reply, ok bool) {
+	signature, content, keys := data.Signature(), data.Content(), s.Keys()
+	for key := range keys.All {
+		if hmac.Equal(s.sign(key, signature.Covered), signature.Value) {
+			r.Key = key
+			break
+		}
 	}
-	if from = s.Addressee(data.Name()); from == nil || len(content) < replyHeaderSize {
-		s.Reject(Malformed)
-		return nil, 0, nil
+	r.From = s.Addressee(data.Name())
+	switch {
+	case r.Key == nil:
+		return r, s.reject(BadSignature)
+	case r.From == nil:
+		return r, s.reject(UnknownPeer)
+	case len(content) < replyHeaderSize:
+		return r, s.reject(Malformed)
+	case r.Key == keys.Current:
+		r.From.UseKey(r.Key)
 	}
 	// All shards read the offset, so it is written only when it is well out.
 	offset := time.Duration(binary.BigEndian.Uint64(content[1:])) - now
-	if (offset - time.Duration(from.offset.Load())).Abs() > clockTolerance/8 {
-		from.offset.Store(int64(offset))
+	if (offset - time.Duration(r.From.offset.Load())).Abs() > clockTolerance/8 {
+		r.From.offset.Store(int64(offset))
 	}
-	return from, Status(content[0]), content[replyHeaderSize:]
+	r.Status, r.Body = Status(content[0]), content[replyHeaderSize:]
+	return r, true
 }
 
-// CutHints splits the body of a Lookup, a Fetch or the Done that answers one.
-func CutHints(body []byte) (hints, packet []byte) {
-	if len(body) == 0 || int(body[0]) >= len(body) {
-		return nil, nil
-	}
-	return body[1 : 1+int(body[0])], body[1+int(body[0]):]
-}
-
-// Carried returns the Data that a reply on the data channel holds, if any.
-func Carried(reply *ndn.Data) []byte {
+// PeekReply returns the status and the body of a reply, with no check of who made it.
+func PeekReply(reply *ndn.Data) (status Status, body []byte) {
 	content := reply.Content()
-	if _, channel := Split(reply.Name()); channel != DataChannel || len(content) < replyHeaderSize || Status(content[0]) != Done {
-		return nil
+	if len(content) < replyHeaderSize {
+		return Refused, nil
 	}
-	_, packet := CutHints(content[replyHeaderSize:])
-	return packet
+	return Status(content[0]), content[replyHeaderSize:]
 }

@@ -22,16 +22,16 @@ func sealer(name, peer, key string, boot uint64) (*Sealer, *Member) {
 func acquainted(t testing.TB) (a, b *Sealer, toB *Member) {
 	a, toB = sealer("/a", "/b", "key", 1)
 	b, _ = sealer("/b", "/a", "key", 2)
-	r, ok := b.Open(0, testkit.Interest(a.Seal(0, toB, Hello, time.Second)))
+	r, ok := b.Open(0, testkit.Interest(a.Seal(0, toB, a.Keys().Current, Hello, time.Second)))
 	testkit.Equal(t, "the first request is opened, and is untimely", ok && !r.Timely, true)
-	from, _, _ := a.OpenReply(0, testkit.Data(b.Reply(0, CallChannel, r.Digest, WrongClock)))
-	testkit.Equal(t, "replied", from, toB)
+	reply, _ := a.OpenReply(0, testkit.Data(b.Reply(0, b.Keys().Current, CallChannel, r.Digest, WrongClock)))
+	testkit.Equal(t, "replied", reply.From, toB)
 	return a, b, toB
 }
 
 func TestARequestIsObeyedOnce(t *testing.T) {
 	a, b, toB := acquainted(t)
-	request := testkit.Interest(bytes.Clone(a.Seal(time.Hour, toB, Call, time.Second, []byte("do "), []byte("it"))))
+	request := testkit.Interest(bytes.Clone(a.Seal(time.Hour, toB, a.Keys().Current, Call, time.Second, []byte("do "), []byte("it"))))
 	obeys := func(s *Sealer, now time.Duration) bool {
 		r, ok := s.Open(now, request)
 		return ok && r.Timely && string(r.Body) == "do it"
@@ -50,7 +50,7 @@ func TestARequestIsObeyedOnce(t *testing.T) {
 
 func TestNoByteCanBeChanged(t *testing.T) {
 	a, b, toB := acquainted(t)
-	request, reply := bytes.Clone(a.Seal(0, toB, Lookup, time.Second, []byte("body"))), b.Reply(0, DataChannel, make([]byte, 32), Done, []byte("body"))
+	request, reply := bytes.Clone(a.Seal(0, toB, a.Keys().Current, Lookup, time.Second, []byte("body"))), b.Reply(0, b.Keys().Current, DataChannel, make([]byte, 32), Done, []byte("body"))
 	nameEnd := 4 + len(testkit.Interest(request).Name())
 	for at := range request {
 		var changed ndn.Interest
@@ -68,8 +68,8 @@ func TestNoByteCanBeChanged(t *testing.T) {
 		var changed ndn.Data
 		wire := bytes.Clone(reply)
 		if wire[at] ^= 1; changed.Parse(wire) == nil {
-			from, _, _ := a.OpenReply(0, &changed)
-			testkit.Equal(t, "reply opened", from, nil)
+			_, ok := a.OpenReply(0, &changed)
+			testkit.Equal(t, "reply opened", ok, false)
 		}
 	}
 }
@@ -81,14 +81,14 @@ func TestEnvelopesAllocateNothingAndHaveALimit(t *testing.T) {
 	now, body := time.Duration(0), make([]byte, 8000)
 	testkit.Equal(t, "allocations", testing.AllocsPerRun(100, func() {
 		now += time.Second
-		testkit.Check(t, interest.Parse(a.Seal(now, toB, Lookup, time.Second, body[:50])))
+		testkit.Check(t, interest.Parse(a.Seal(now, toB, a.Keys().Current, Lookup, time.Second, body[:50])))
 		r, _ := b.Open(now, &interest)
-		testkit.Check(t, data.Parse(b.Reply(now, DataChannel, r.Digest, Done, body)))
-		if from, _, _ := a.OpenReply(now, &data); from == nil {
+		testkit.Check(t, data.Parse(b.Reply(now, b.Keys().Current, DataChannel, r.Digest, Done, body)))
+		if _, ok := a.OpenReply(now, &data); !ok {
 			t.Fatal("the reply is refused")
 		}
 	}), 0)
-	testkit.Equal(t, "too long", b.Reply(0, DataChannel, body[:32], Done, body, body[:700]) == nil, true)
+	testkit.Equal(t, "too long", b.Reply(0, b.Keys().Current, DataChannel, body[:32], Done, body, body[:700]) == nil, true)
 }
 
 func TestAKeyOfTextIsTheSameHoweverItIsSaved(t *testing.T) {

@@ -19,6 +19,7 @@ import (
 	"forwarderd/daemon/config"
 	"forwarderd/face"
 	"forwarderd/internal/client/app"
+	"forwarderd/internal/coop/domain"
 	"forwarderd/lab/internal/network"
 )
 
@@ -81,8 +82,8 @@ func (r *rig) forwarderdConfig(producer string) ([]byte, error) {
 	name, evict, _ := strings.Cut(cmp.Or(r.Scheme, cs.DefaultScheme), "+")
 	c.Caching = []cs.Setting{{Scheme: name, Evict: evict}}
 	if scheme, _ := cs.LookupScheme(name); scheme.NeedsDomain {
-		c.DomainKeyFile = filepath.Join(r.folder, network.KeyFile)
-		if err := os.WriteFile(c.DomainKeyFile, network.NewKey(), 0o600); err != nil {
+		c.DomainKeyFile, c.Discover = filepath.Join(r.folder, network.KeyFile), new(false)
+		if err := os.WriteFile(c.DomainKeyFile, domain.NewKey(), 0o600); err != nil {
 			return nil, err
 		}
 	}

@@ -47,6 +47,7 @@ type Settings struct {
 	GraphSeed *uint64 `json:"-"`
 	Hybrid    bool    `json:"hybrid"`
 	Cooperate bool    `json:"cooperate"`
+	Discover  bool    `json:"discover"`
 	// Loss is the percentage of frames that each link loses.
 	Loss float64 `json:"loss"`
 	// Restarts is how many times a cache is switched off for a few seconds.
@@ -144,7 +145,10 @@ func Prepare(s Settings) (*Setup, error) {
 	if s.MaxNodes > 0 && len(t.Nodes) > s.MaxNodes {
 		return nil, fmt.Errorf("%s has %d nodes with its hosts; the limit for this command is %d", t.Name, len(t.Nodes), s.MaxNodes)
 	}
-	n, err := network.New(t, network.Options{Caching: s.Caching(), Capacity: s.capacity(t), Cooperate: s.Cooperate, LossPercent: s.Loss, RouteToAll: s.RouteToAll})
+	n, err := network.New(t, network.Options{
+		Caching: s.Caching(), Capacity: s.capacity(t), Cooperate: s.Cooperate, Discover: s.Discover,
+		LossPercent: s.Loss, RouteToAll: s.RouteToAll,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/coop/redirect"
 	"forwarderd/internal/tlv"
 	"forwarderd/ndn"
 )
@@ -32,7 +33,7 @@ func (t *Traffic) Count(frame *ndn.Frame, cost float64, hops uint64) (data []byt
 	if IsEnvelope(useful) {
 		var reply ndn.Data
 		if useful = nil; reply.Parse(frame.Fragment) == nil {
-			useful = domain.Carried(&reply)
+			useful = redirect.Carried(&reply)
 		}
 	}
 	if len(frame.Hints) > 0 || len(useful) != len(frame.Fragment) {

@@ -2,7 +2,6 @@ package network
 
 import (
 	"cmp"
-	"crypto/rand"
 	"fmt"
 	"regexp"
 	"strings"
@@ -15,9 +14,6 @@ import (
 
 // KeyFile is where a configuration looks for its domain's key: beside itself.
 const KeyFile = "domain.key"
-
-// NewKey returns the content of a key file.
-func NewKey() []byte { return []byte(rand.Text() + rand.Text() + "\n") }
 
 var unsafeInLabel = regexp.MustCompile(`[^A-Za-z0-9_.-]+`)
 
@@ -49,6 +45,9 @@ func (n *Network) Config(node int, remote func(face int) (face.URI, error)) (*co
 	c.Name, c.Capacity, c.Caching = own.Name, own.Capacity, []cs.Setting{own.Caching}
 	if scheme, _ := cs.LookupScheme(own.Caching.Scheme); own.InDomain || scheme.NeedsDomain {
 		c.DomainKeyFile, c.Neighbors = KeyFile, own.Peers
+		if len(own.Peers) == 0 && !n.Discovers {
+			c.Discover = new(false)
+		}
 	}
 	for i, f := range own.Faces {
 		uri, err := remote(i)
@@ -56,7 +55,10 @@ func (n *Network) Config(node int, remote func(face int) (face.URI, error)) (*co
 			return nil, err
 		}
 		settings := face.DefaultSettings()
-		settings.Name, settings.Link, settings.Persistency = n.FaceName(&f), f.Link, face.Permanent
+		settings.Name, settings.Persistency = n.FaceName(&f), face.Permanent
+		if !n.Discovers {
+			settings.Link = f.Link
+		}
 		c.Faces = append(c.Faces, config.Face{Remote: uri, Settings: settings})
 	}
 	for _, r := range own.Routes {

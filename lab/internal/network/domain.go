@@ -22,6 +22,15 @@ func radiusOf(c *cs.Choice) int {
 	return int(cmp.Or(c.Params["radius"], ulcheader.MaxHops))
 }
 
+// giveKeyAlone leaves it to the routers to find one another. Each has to take part,
+// since discovery does not see past one that has no key.
+func (n *Network) giveKeyAlone() {
+	n.Discovers = true
+	for i := range n.Nodes {
+		n.Nodes[i].InDomain = n.Nodes[i].Forwards() && !n.Nodes[i].Stub
+	}
+}
+
 // formDomain makes peers of the caches, and of the routers that consumers first
 // reach, that are within so many hops of one another.
 func (n *Network) formDomain(radius int, schemeName string, faces []map[int]int) error {

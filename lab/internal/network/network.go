@@ -57,7 +57,7 @@ type Node struct {
 	Stub     bool
 	Capacity cs.Usage
 	Caching  cs.Setting
-	// Peers is empty unless the node is in a cooperation domain.
+	// Peers is empty unless the node is in a cooperation domain, and has its neighbors listed.
 	Peers    []scheme.Peer
 	InDomain bool
 }
@@ -69,6 +69,8 @@ type Network struct {
 	Consumers, Producers []int
 	// Trees has the paths towards each of the Producers.
 	Trees []topology.Tree
+	// Discovers is true if the routers are given a key, and no neighbors or costs.
+	Discovers bool
 
 	graph *topology.Graph
 }
@@ -80,6 +82,8 @@ type Options struct {
 	Capacity cs.Usage
 	// Cooperate makes a domain even for a scheme that works without one.
 	Cooperate bool
+	// Discover makes one from a key alone.
+	Discover bool
 	// LossPercent is added to every link.
 	LossPercent float64
 	// RouteToAll routes every node's name, not just those that a domain needs.
@@ -115,7 +119,9 @@ func New(t *topology.Topology, o Options) (*Network, error) {
 	n.markStubs()
 	n.setLabels()
 	towards := make([]map[int]int, len(n.Nodes)) // faces, by node and then by the node that they lead towards
-	if c := &choices[0]; c.Scheme.NeedsDomain || o.Cooperate && c.Scheme.Coordinate != nil {
+	if c := &choices[0]; o.Discover && c.Scheme.Coordinate != nil {
+		n.giveKeyAlone()
+	} else if c.Scheme.NeedsDomain || o.Cooperate && c.Scheme.Coordinate != nil {
 		if err := n.formDomain(radiusOf(c), c.Scheme.Name, towards); err != nil {
 			return nil, err
 		}

@@ -10,10 +10,12 @@ import (
 	"forwarderd/internal/client/traffic"
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/delay"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
 	"forwarderd/ndn"
 	"forwarderd/table"
+	"forwarderd/ulcheader"
 )
 
 // port is the far end of one of a node's faces.
@@ -46,7 +48,7 @@ type node struct {
 
 var (
 	hostFace, agentInbox table.Face
-	agentFace            = table.Face{ID: table.AgentFace, Local: true}
+	agentFace            = table.Face{ID: table.AgentFace, Local: true, LocalFields: true, Privileged: true}
 	domainKey            = []byte("the key of every simulated domain")
 )
 
@@ -65,6 +67,9 @@ func (n *node) boot() error {
 		f := &n.Faces[i]
 		peer := &s.nodes[f.To]
 		n.faces[i] = table.Face{ID: table.FaceID(firstFace + i), Link: f.Link, Transport: &port{f, peer, &peer.faces[f.Back], f.Link.Cost.Units(), uint64(len(f.Path))}}
+		if s.Discovers {
+			n.faces[i].Link, n.faces[i].Meter = ulcheader.Link{Cost: ulcheader.CostUnit, Hops: 1}, &delay.Meter{}
+		}
 	}
 	if !n.hasRouter() {
 		return nil
@@ -79,11 +84,13 @@ func (n *node) boot() error {
 	random := rand.New(rand.NewPCG(s.random.Uint64(), uint64(n.index)))
 	options := fw.Options{Shards: 1, Key: table.HashKey(random.Uint64()), Capacity: n.Capacity}
 	if n.InDomain {
-		options.Domain = domain.New(domain.Config{Name: n.Name, Key: domainKey, Peers: n.Peers}, random.Uint64())
-		n.agent = agent.New(options.Domain, n, random, slog.New(slog.DiscardHandler))
-		n.agent.Configure(caching)
+		options.Domain = domain.New(domain.Config{Name: n.Name, Key: domainKey, Peers: n.Peers, Discover: s.Discovers}, random.Uint64())
 	}
 	router := fw.NewRouter(options)
+	if n.InDomain {
+		n.agent = agent.New(options.Domain, router, n, random, slog.New(slog.DiscardHandler))
+		n.agent.Configure(caching)
+	}
 	n.connect(router)
 	n.shard = fw.NewShard(router, 0, fw.Choices{Strategies: fw.DefaultStrategies(), Caching: caching}, random, n)
 	// Routers' timers are out of step, as real ones are.
@@ -164,7 +171,7 @@ func (n *node) arrive(face *table.Face, wire []byte) {
 		s.cause = cause
 	}
 	if face == &agentInbox {
-		n.agent.Receive(s.now, s.frame.Fragment, s.frame.Nack)
+		n.agent.Receive(s.now, &s.frame)
 		n.setTimer()
 		return
 	}
@@ -209,7 +216,7 @@ func (*node) Pass(int, *fw.Message) bool { return false }
 func (*node) Report(fw.RouteNews) {}
 
 // Emit implements agent.Router.
-func (n *node) Emit(packet []byte) { n.sim.deliver(0, n, &agentFace, &ndn.Frame{Fragment: packet}) }
+func (n *node) Emit(frame ndn.Frame) { n.sim.deliver(0, n, &agentFace, &frame) }
 
 // EachShard implements agent.Router.
 func (n *node) EachShard(visit func(*fw.Shard)) { visit(n.shard) }

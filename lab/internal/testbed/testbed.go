@@ -15,6 +15,7 @@ import (
 
 	"forwarderd/daemon/config"
 	"forwarderd/face"
+	"forwarderd/internal/coop/domain"
 	"forwarderd/lab/internal/network"
 	"forwarderd/lab/internal/routing"
 	"forwarderd/lab/internal/testbed/delayline"
@@ -155,7 +156,7 @@ func (t *Testbed) writeConfigs() error {
 			return err
 		}
 	}
-	return os.WriteFile(t.Folder.file(network.KeyFile), network.NewKey(), 0o600)
+	return os.WriteFile(t.Folder.file(network.KeyFile), domain.NewKey(), 0o600)
 }
 
 // Close ends the routers and removes everything.

@@ -1,6 +1,7 @@
 package neighbors
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
@@ -22,8 +23,8 @@ const (
 const (
 	// An index is repeated this often if nothing else is sent, and is dropped
 	// after three such periods, or when its owner is found to be down.
-	keepalive = 2 * time.Minute
-	pullPause = 30 * time.Second
+	keepalive        = 2 * time.Minute
+	longestPullPause = 30 * time.Second
 	// maxInline is how many changes an update carries. More must be pulled.
 	maxInline = 1400
 	// Updates may take trafficShare of the bytes of Data seen. They may also save
@@ -46,19 +47,22 @@ type header struct {
 
 type remote struct {
 	Neighbor
-	run, version uint32 // 0 while its index is not known
-	hashes       []uint32
-	heardAt      time.Duration
-	pullAt       time.Duration
+	run, version      uint32 // 0 while its index is not known
+	hashes            []uint32
+	heardAt           time.Duration
+	pullAt, pullPause time.Duration
 	// overtaken means that an update came during a pull, whose answer may be older.
 	pulling, overtaken bool
 }
 
 // exchange keeps the indexes in step.
 type exchange struct {
-	host    scheme.Host
-	period  time.Duration
+	host   scheme.Host
+	period time.Duration
+	choose Choice
+	// remotes are the neighbors whose indexes this router follows, and readers those that follow its own.
 	remotes []*remote
+	readers []*scheme.Peer
 
 	own                    header
 	hashes, added, removed []uint32
@@ -72,14 +76,8 @@ type exchange struct {
 	updates, resynced *uint64
 }
 
-func newExchange(s scheme.Setup, host scheme.Host, peers []*scheme.Peer, period time.Duration) *exchange {
-	x := &exchange{host: host, period: period, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
-	for _, p := range peers {
-		x.remotes = append(x.remotes, &remote{Neighbor: Neighbor{Peer: p}})
-	}
-	if len(peers) == 0 {
-		return x
-	}
+func newExchange(s scheme.Setup, host scheme.Host, choose Choice, period time.Duration) *exchange {
+	x := &exchange{host: host, choose: choose, period: period, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
 	x.updates = s.Metrics.Counter("index_updates", "Changes to a neighbor's index that were applied.")
 	x.resynced = s.Metrics.Counter("index_resyncs", "Whole indexes fetched from neighbors.")
 	s.Metrics.Level("index_age_seconds", "Time since the least recent of the neighbors' indexes was confirmed.", func() (oldest float64) {
@@ -90,16 +88,6 @@ func newExchange(s scheme.Setup, host scheme.Host, peers []*scheme.Peer, period 
 	})
 	s.Metrics.Amount("indexes", "Neighbors whose index is known.", func() int { return len(x.known()) })
 	return x
-}
-
-// Within returns up to most of the caching peers within so many hops, in the domain's order.
-func Within(d scheme.Domain, hops, most int) (peers []*scheme.Peer) {
-	for _, p := range d.Peers() {
-		if p.Cache && int(p.Link.Hops) <= hops && len(peers) < most {
-			peers = append(peers, p)
-		}
-	}
-	return peers
 }
 
 func (x *exchange) known() (known []*remote) {
@@ -113,13 +101,15 @@ func (x *exchange) known() (known []*remote) {
 
 // Tick implements scheme.Coordinator.
 func (x *exchange) Tick(now time.Duration) {
-	if len(x.remotes) == 0 {
+	x.followPeers()
+	if len(x.remotes)+len(x.readers) == 0 && !x.stale {
 		return
 	}
 	holdings := x.host.Holdings()
 	for _, r := range x.remotes {
 		if r.run != 0 && (now-r.heardAt > 3*keepalive || !x.host.Up(r.Peer)) {
-			r.run, r.hashes, r.pullAt, x.stale, x.rebuild = 0, nil, 0, true, true
+			r.run, r.hashes, r.pullAt, r.pullPause = 0, nil, 0, 0
+			x.stale, x.rebuild = true, true
 		}
 		if r.run == 0 && now >= r.pullAt && holdings.Packets > 0 && x.host.Up(r.Peer) {
 			x.pull(now, r)
@@ -132,11 +122,11 @@ func (x *exchange) Tick(now time.Duration) {
 	}
 }
 
-func (x *exchange) roundBytes(messageBytes int) (bytes float64) {
-	for _, r := range x.remotes {
-		bytes += float64((envelopeBytes + messageBytes) * max(int(r.Link.Hops), 1))
+func (x *exchange) roundBytes(messageBytes int) (sum float64) {
+	for _, reader := range x.readers {
+		sum += float64((envelopeBytes + messageBytes) * max(int(reader.Link.Hops), 1))
 	}
-	return bytes
+	return max(sum, envelopeBytes)
 }
 
 // refreshShards gives them the latest snapshot, and earns credit for their traffic.
@@ -173,7 +163,8 @@ func (x *exchange) announce(now time.Duration, holdings scheme.Holdings) {
 	update := message.Encode(kindUpdate, x.unchanged(), []uint32{}, []uint32{})
 	if added, removed := without(hashes, x.hashes), without(x.hashes, hashes); len(added)+len(removed) > 0 {
 		x.hashes, x.added, x.removed, x.own.Base, x.own.Version = hashes, added, removed, x.own.Version, x.own.Version+1
-		if update = message.Encode(kindUpdate, x.own, added, removed); len(added)+len(removed) > maxInline {
+		update = message.Encode(kindUpdate, x.own, added, removed)
+		if len(added)+len(removed) > maxInline {
 			update = message.Encode(kindUpdate, x.unchanged(), []uint32{}, []uint32{})
 		}
 		x.credit = max(x.credit-x.roundBytes(4*(len(added)+len(removed)))/x.roundBytes(0), -burstRounds)
@@ -181,8 +172,13 @@ func (x *exchange) announce(now time.Duration, holdings scheme.Holdings) {
 		return
 	}
 	x.sentAt = now
-	for _, r := range x.remotes {
-		x.host.Call(r.Peer, update, func(time.Duration, []byte, error) {}) // one that misses it pulls after the next
+	for _, reader := range x.readers {
+		// One that misses it pulls after the next.
+		x.host.Call(reader, update, func(_ time.Duration, reply []byte, _ error) {
+			if bytes.Equal(reply, notReading) {
+				x.readers = slices.DeleteFunc(x.readers, func(p *scheme.Peer) bool { return p.ID == reader.ID })
+			}
+		})
 	}
 }
 
@@ -218,12 +214,15 @@ func merged(a, b []uint32) []uint32 {
 }
 
 func (x *exchange) pull(now time.Duration, r *remote) {
-	if r.overtaken = r.pulling; r.pulling {
+	r.overtaken = r.pulling
+	if r.pulling {
 		return
 	}
-	r.pulling, r.pullAt = true, now+pullPause
+	r.pullPause = min(max(2*r.pullPause, 2*time.Second), longestPullPause)
+	r.pulling, r.pullAt = true, now+r.pullPause
 	x.host.Call(r.Peer, message.Encode(kindPull, r.run, r.version), func(now time.Duration, reply []byte, err error) {
-		if r.pulling = false; err == nil {
+		r.pulling = false
+		if err == nil {
 			_, _ = x.apply(now, r, reply) // on a fault it is asked again after its next update
 		}
 		if r.overtaken {
@@ -262,6 +261,9 @@ func (x *exchange) Answer(now time.Duration, from *scheme.Peer, request []byte) 
 	if err := message.Decode(request, &kind, &run, &version); err != nil || kind != kindUpdate && kind != kindPull {
 		return nil, message.ErrMalformed
 	}
+	if kind == kindPull {
+		x.addReader(from)
+	}
 	switch {
 	case kind == kindPull && run == x.own.Run && version == x.own.Base:
 		return message.Encode(x.own, x.added, x.removed), nil
@@ -270,9 +272,9 @@ func (x *exchange) Answer(now time.Duration, from *scheme.Peer, request []byte) 
 		whole.Base = 0
 		return message.Encode(whole, x.hashes[:min(len(x.hashes), scheme.MaxReply/4-16)], []uint32{}), nil
 	}
-	i := slices.IndexFunc(x.remotes, func(r *remote) bool { return r.Peer == from })
+	i := slices.IndexFunc(x.remotes, func(r *remote) bool { return r.ID == from.ID })
 	if i < 0 {
-		return nil, nil // it counts this router as a neighbour, but is not one of ours
+		return notReading, nil
 	}
 	inStep, err := x.apply(now, x.remotes[i], request[1:])
 	if err == nil && !inStep {

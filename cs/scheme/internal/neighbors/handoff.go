@@ -21,6 +21,9 @@ const (
 	burstBytes   = 64 << 10
 )
 
+// freshnessCounted ends a packet's hand-off, from every release but the first.
+const freshnessCounted = true
+
 // Offer describes a packet that its router has no room for. Its scheme gives
 // Requests and Cost their units.
 type Offer struct {
@@ -104,10 +107,10 @@ type coordinator struct {
 	offers, given, taken *uint64
 }
 
-// NewCoordinator returns the coordinator of a Sharer, for up to 256 peers, the nearest first.
-func NewCoordinator(s scheme.Setup, host scheme.Host, peers []*scheme.Peer, period time.Duration) scheme.Coordinator {
+// NewCoordinator returns the coordinator of a Sharer.
+func NewCoordinator(s scheme.Setup, host scheme.Host, choose Choice, period time.Duration) scheme.Coordinator {
 	return &coordinator{
-		exchange: newExchange(s, host, peers, period), credit: burstBytes,
+		exchange: newExchange(s, host, choose, period), credit: burstBytes,
 		offers: s.Metrics.Counter("handoffs_offered", "Packets offered to a neighbor for lack of room."),
 		given:  s.Metrics.Counter("handoffs_given", "Packets that a neighbor pulled."),
 		taken:  s.Metrics.Counter("handoffs_taken", "Packets pulled from a neighbor that had no room for them."),
@@ -122,7 +125,8 @@ func (c *coordinator) Tick(now time.Duration) {
 	var waiting []outcast
 	c.host.EachShard(func(s scheme.Scheme) {
 		l := s.(Sharer).local()
-		if waiting, l.waiting, l.allowed = append(waiting, l.waiting...), nil, 0; c.credit > 0 {
+		waiting, l.waiting, l.allowed = append(waiting, l.waiting...), nil, 0
+		if c.credit > 0 {
 			l.allowed = maxWaiting
 		}
 	})
@@ -148,34 +152,39 @@ func (c *coordinator) Answer(now time.Duration, from *scheme.Peer, request []byt
 		return nil, message.ErrMalformed
 	}
 	if request[0] == kindOffer {
-		c.consider(from, o)
+		c.consider(now, from, o)
 		return nil, nil
 	}
 	for _, kept := range c.offered {
-		if kept.Hash == o.Hash && kept.to == from {
+		if kept.Hash == o.Hash && kept.to.ID == from.ID {
 			*c.given++
-			return message.Encode(max(kept.freshUntil-now, 0), kept.wire), nil
+			return message.Encode(max(kept.freshUntil-now, 0), kept.wire, freshnessCounted), nil
 		}
 	}
 	return nil, nil
 }
 
 // consider pulls a packet that is worth more than what it would displace.
-func (c *coordinator) consider(from *scheme.Peer, o Offer) {
+func (c *coordinator) consider(askedAt time.Duration, from *scheme.Peer, o Offer) {
 	var worth float64
 	c.host.EachShard(func(s scheme.Scheme) { worth = max(worth, s.(Sharer).Worth(o, from)) })
 	if h := c.host.Holdings(); h.Packets == 0 || h.Free < int64(o.Size) && worth <= float64(h.Lowest)*float64(o.Size) {
 		return
 	}
-	c.host.Call(from, message.Encode(kindTake, o), func(_ time.Duration, reply []byte, err error) {
+	c.host.Call(from, message.Encode(kindTake, o), func(now time.Duration, reply []byte, err error) {
 		var freshFor time.Duration
 		var wire []byte
 		var data ndn.Data
 		if err != nil || message.Decode(reply, &freshFor, &wire) != nil || data.Parse(wire) != nil || scheme.SharedHash(data.Name()) != o.Hash {
 			return
 		}
+		// Version 1 renews what it gets from neighbors, so its word is not taken.
+		if message.Decode(reply, new(time.Duration), new([]byte), new(bool)) != nil {
+			freshFor = 0
+		}
 		*c.taken++
-		c.host.Adopt(&data, max(freshFor, 0), func(s scheme.Scheme, subject *scheme.Subject) ulcheader.Cost {
+		// The packet has aged on its way, by no more than the time since it was asked for.
+		c.host.Adopt(&data, max(freshFor-(now-askedAt), 0), func(s scheme.Scheme, subject *scheme.Subject) ulcheader.Cost {
 			s.(Sharer).local().adoptedAt = subject.Now
 			s.(Sharer).Adopting(subject, o, from)
 			return o.Cost
