@@ -91,7 +91,9 @@ func (c *strategyCall) findHops(scope scope) {
 
 var (
 	internalHop = []table.NextHop{{Face: table.InternalFace}}
-	channelHops = map[domain.Channel][]table.NextHop{domain.DataChannel: {{Face: table.DetourFace}}, domain.CallChannel: {{Face: table.AgentFace}}}
+	channelHops = map[domain.Channel][]table.NextHop{
+		domain.DataChannel: {{Face: table.DetourFace}}, domain.ShortChannel: {{Face: table.DetourFace}}, domain.CallChannel: {{Face: table.AgentFace}},
+	}
 )
 
 // envelopeHops leads an envelope into this router, or along the path that discovery has

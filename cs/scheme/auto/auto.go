@@ -28,7 +28,6 @@ const (
 	// its rate is a guess and the move has a cost.
 	requestsToOffer, offerShare = 3, 0.8
 	maxNeighbors                = 64
-	indexPeriod                 = 2 * time.Second
 )
 
 // Definition describes the scheme.

@@ -1,14 +1,19 @@
 package auto
 
 import (
+	"time"
+
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/neighbors"
 	"forwarderd/ulcheader"
 )
 
+// indexBudget is small, since what auto keeps changes slowly. Five times as much saves under 1% more.
+var indexBudget = neighbors.Budget{Period: 2 * time.Second, Share: 0.003, FreeRound: 10 * time.Minute}
+
 func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
 	nearest := func() []*scheme.Peer { return neighbors.Within(host, ulcheader.MaxHops, maxNeighbors) }
-	return neighbors.NewCoordinator(s, host, nearest, indexPeriod)
+	return neighbors.NewCoordinator(s, host, nearest, indexBudget)
 }
 
 // OnEvict offers the packet to a neighbour.

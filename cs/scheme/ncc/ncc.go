@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"forwarderd/cs/scheme"
 	"forwarderd/cs/scheme/internal/neighbors"
@@ -37,7 +38,7 @@ func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
 		slices.SortStableFunc(peers, func(a, b *scheme.Peer) int { return cmp.Compare(a.Link.Hops, b.Link.Hops) })
 		return peers
 	}
-	return neighbors.NewCoordinator(s, host, nearby, s.Params.Seconds("period"))
+	return neighbors.NewCoordinator(s, host, nearby, neighbors.Budget{Period: s.Params.Seconds("period"), Share: 0.015, FreeRound: time.Minute})
 }
 
 // help is a collaborative value, or a sum of them. It decays exponentially, since

@@ -69,7 +69,7 @@ func (a *Agent) onRequest(interest *ndn.Interest) {
 	if r.From.ID != 0 && r.From.Reach() != domain.Up {
 		a.sealer.RequestCheck(r.From)
 	}
-	a.emit(a.sealer.Reply(a.now, r.Key, domain.CallChannel, r.Digest, status, body))
+	a.emit(a.sealer.Reply(a.now, r.Key, domain.CallChannel, r.Token, status, body))
 }
 
 func (a *Agent) answer(r *domain.Request) (_ domain.Status, body []byte, _ domain.Fault, ok bool) {

@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"forwarderd/cs/scheme"
 	"forwarderd/internal/tlv"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -33,6 +32,8 @@ const (
 	CallChannel Channel = "\x20\x04call"
 	// LinkChannel carries discovery's hellos, which have a format of their own.
 	LinkChannel Channel = "\x20\x04link"
+	// ShortChannel is DataChannel for the short form, and is no component.
+	ShortChannel Channel = "short"
 )
 
 const (
@@ -42,8 +43,8 @@ const (
 	digestSize     = 2 + sha256.Size
 	suffixSize     = len(DataChannel) + digestSize
 
-	requestHeaderSize = 1 + 1 + 4 + 8 + 4
-	replyHeaderSize   = 1 + 8
+	requestHeaderSize    = 1 + 1 + 4 + 8 + 4
+	nonceAndLifetimeSize = 10
 	// hmacInfo is a SignatureInfo.
 	hmacInfo = "\x16\x03\x1b\x01\x04"
 
@@ -55,12 +56,16 @@ const (
 // Split returns the router and the channel of an envelope's name, or no channel.
 func Split(name ndn.Name) (router ndn.Name, channel Channel) {
 	at := len(name) - suffixSize
-	if at <= 0 || name[at] != DataChannel[0] || name[len(name)-digestSize] != byte(ndn.ParametersDigest) {
-		return nil, ""
+	if at > 0 && name[at] == DataChannel[0] && name[len(name)-digestSize] == byte(ndn.ParametersDigest) {
+		for _, channel := range [...]Channel{DataChannel, CallChannel, LinkChannel} {
+			if string(name[at:at+len(channel)]) == string(channel) {
+				return name[:at], channel
+			}
+		}
 	}
-	for _, channel := range [...]Channel{DataChannel, CallChannel, LinkChannel} {
-		if string(name[at:at+len(channel)]) == string(channel) {
-			return name[:at], channel
+	if len(name) > 0 && name[len(name)-1] == shortMark {
+		if router := splitShort(name); len(router) > 0 {
+			return router, ShortChannel
 		}
 	}
 	return nil, ""
@@ -111,8 +116,10 @@ type Request struct {
 	// Key has sealed it, and is to seal the reply.
 	Key  *Key
 	Body []byte
-	// Digest names the reply.
-	Digest []byte
+	// Token names the reply. It is the digest, or the last component of a Short request.
+	Token []byte
+	// MustBeFresh is that of the Interest which a Short request stands for.
+	Short, MustBeFresh bool
 	// Timely is false if the request is only to be answered with WrongClock.
 	Timely bool
 }
@@ -179,14 +186,16 @@ func (s *Sealer) Seal(now time.Duration, to *Member, key *Key, kind Kind, lifeti
 	s.inner = append(b, s.signRequest(key, b[:nameEnd], b[start:])...)
 	name, parameters := s.inner[:nameEnd], s.inner[nameEnd:]
 
-	const nonceAndLifetime = 10
 	digest := sha256.Sum256(parameters)
-	b = tlv.AppendHead(s.out[:0], ndn.TypeInterest, tlv.Size(ndn.TypeName, len(name)+digestSize)+nonceAndLifetime+len(parameters))
+	b = tlv.AppendHead(s.out[:0], ndn.TypeInterest, tlv.Size(ndn.TypeName, len(name)+digestSize)+nonceAndLifetimeSize+len(parameters))
 	b = tlv.Append(append(tlv.AppendHead(b, ndn.TypeName, len(name)+digestSize), name...), uint32(ndn.ParametersDigest), digest[:])
-	b = binary.BigEndian.AppendUint32(append(b, typeNonce, 4), s.random.Uint32())
-	b = binary.BigEndian.AppendUint16(append(b, typeLifetime, 2), uint16(lifetime.Milliseconds()))
-	s.out = append(b, parameters...)
+	s.out = append(s.appendNonceAndLifetime(b, lifetime), parameters...)
 	return s.fitting()
+}
+
+func (s *Sealer) appendNonceAndLifetime(b []byte, lifetime time.Duration) []byte {
+	b = binary.BigEndian.AppendUint32(append(b, typeNonce, 4), s.random.Uint32())
+	return binary.BigEndian.AppendUint16(append(b, typeLifetime, 2), uint16(lifetime.Milliseconds()))
 }
 
 func (s *Sealer) fitting() []byte {
@@ -208,119 +217,50 @@ func Peek(request *ndn.Interest) (kind Kind, body []byte) {
 // Open checks a request for this router. If it reports false, it has counted the fault.
 func (s *Sealer) Open(now time.Duration, interest *ndn.Interest) (r Request, ok bool) {
 	name, p := interest.Name(), interest.Parameters()
+	if router, channel := Split(name); channel == ShortChannel {
+		return s.openShort(now, name, router)
+	}
 	r.Kind, r.Body = Peek(interest)
 	if r.Kind == 0 {
 		return r, s.reject(Malformed)
 	}
 	signed := p[:len(p)-macSize]
-	keys := s.Keys()
-	for key := range keys.All {
-		if hmac.Equal(s.signRequest(key, name[:len(name)-digestSize], signed), p[len(signed):]) {
-			r.Key = key
-			break
-		}
-	}
+	r.Key = s.Keys().find(func(key *Key) bool {
+		return hmac.Equal(s.signRequest(key, name[:len(name)-digestSize], signed), p[len(signed):])
+	})
 	if r.Key == nil {
 		return r, s.reject(BadSignature)
 	}
 	// With another digest a copy would reach another shard, which has not seen it.
-	s.inner = tlv.Append(s.inner[:0], typeParameters, p)
-	r.Digest = name[len(name)-sha256.Size:]
-	if sha256.Sum256(s.inner) != [sha256.Size]byte(r.Digest) {
-		return r, s.reject(Replayed)
-	}
-	s.seen.Expire(now)
-	id := binary.BigEndian.Uint64(r.Digest)
-	if s.seen.Has(now, id, 1) {
+	s.inner, r.Token = tlv.Append(s.inner[:0], typeParameters, p), name[len(name)-sha256.Size:]
+	if sha256.Sum256(s.inner) != [sha256.Size]byte(r.Token) {
 		return r, s.reject(Replayed)
 	}
 	clock := time.Duration(binary.BigEndian.Uint64(p[6:]))
 	r.Timely = (clock - s.origin - now).Abs() <= clockTolerance
-	if r.Timely {
-		s.seen.Add(now, id, 1)
-	} else if clock != 0 {
+	if !r.Timely && clock != 0 {
 		s.Reject(Replayed)
 	}
-	r.From = cmp.Or(s.Member(binary.BigEndian.Uint32(p[2:])), s.unlisted)
-	if r.Key == keys.Current {
+	return r, s.admit(now, &r, binary.BigEndian.Uint64(r.Token), binary.BigEndian.Uint32(p[2:]))
+}
+
+// admit reports whether a genuine request is no copy of an earlier one, and fills in its sender.
+func (s *Sealer) admit(now time.Duration, r *Request, id uint64, sender uint32) bool {
+	s.seen.Expire(now)
+	if r.Timely && s.seen.Has(now, id, 1) {
+		return s.reject(Replayed)
+	}
+	if r.Timely {
+		s.seen.Add(now, id, 1)
+	}
+	r.From = cmp.Or(s.Member(sender), s.unlisted)
+	if r.Key == s.Keys().Current {
 		r.From.UseKey(r.Key)
 	}
-	return r, true
+	return true
 }
 
 func (s *Sealer) reject(f Fault) bool {
 	s.Reject(f)
 	return false
-}
-
-// Reply returns the reply whose body is some parts, or nil if that is too long.
-func (s *Sealer) Reply(now time.Duration, key *Key, channel Channel, digest []byte, status Status, parts ...[]byte) []byte {
-	nameSize, size := len(s.self.Name)+suffixSize, replyHeaderSize
-	for _, part := range parts {
-		size += len(part)
-	}
-	b := tlv.AppendHead(s.out[:0], ndn.TypeData, tlv.Size(ndn.TypeName, nameSize)+tlv.Size(typeContent, size)+len(hmacInfo)+2+sha256.Size)
-	start := len(b)
-	b = append(append(tlv.AppendHead(b, ndn.TypeName, nameSize), s.self.Name...), channel...)
-	b = tlv.AppendHead(tlv.Append(b, uint32(ndn.ParametersDigest), digest), typeContent, size)
-	b = binary.BigEndian.AppendUint64(append(b, byte(status)), uint64(s.origin+now))
-	for _, part := range parts {
-		b = append(b, part...)
-	}
-	b = append(b, hmacInfo...)
-	s.out = tlv.Append(b, typeSignatureValue, s.sign(key, b[start:]))
-	return s.fitting()
-}
-
-// Addressee returns the peer that an envelope's name leads to, or nil.
-func (d *Domain) Addressee(name ndn.Name) *Member {
-	router, _ := Split(name)
-	return d.Member(scheme.SharedHash(router))
-}
-
-// Reply is an opened reply. It is a view of the Data.
-type Reply struct {
-	From   *Member
-	Key    *Key
-	Status Status
-	Body   []byte
-}
-
-// OpenReply checks a reply that answers a pending request, and learns the peer's
-// clock from it. If it reports false, it has counted the fault.
-func (s *Sealer) OpenReply(now time.Duration, data *ndn.Data) (r Reply, ok bool) {
-	signature, content, keys := data.Signature(), data.Content(), s.Keys()
-	for key := range keys.All {
-		if hmac.Equal(s.sign(key, signature.Covered), signature.Value) {
-			r.Key = key
-			break
-		}
-	}
-	r.From = s.Addressee(data.Name())
-	switch {
-	case r.Key == nil:
-		return r, s.reject(BadSignature)
-	case r.From == nil:
-		return r, s.reject(UnknownPeer)
-	case len(content) < replyHeaderSize:
-		return r, s.reject(Malformed)
-	case r.Key == keys.Current:
-		r.From.UseKey(r.Key)
-	}
-	// All shards read the offset, so it is written only when it is well out.
-	offset := time.Duration(binary.BigEndian.Uint64(content[1:])) - now
-	if (offset - time.Duration(r.From.offset.Load())).Abs() > clockTolerance/8 {
-		r.From.offset.Store(int64(offset))
-	}
-	r.Status, r.Body = Status(content[0]), content[replyHeaderSize:]
-	return r, true
-}
-
-// PeekReply returns the status and the body of a reply, with no check of who made it.
-func PeekReply(reply *ndn.Data) (status Status, body []byte) {
-	content := reply.Content()
-	if len(content) < replyHeaderSize {
-		return Refused, nil
-	}
-	return Status(content[0]), content[replyHeaderSize:]
 }

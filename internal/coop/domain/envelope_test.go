@@ -24,7 +24,7 @@ func acquainted(t testing.TB) (a, b *Sealer, toB *Member) {
 	b, _ = sealer("/b", "/a", "key", 2)
 	r, ok := b.Open(0, testkit.Interest(a.Seal(0, toB, a.Keys().Current, Hello, time.Second)))
 	testkit.Equal(t, "the first request is opened, and is untimely", ok && !r.Timely, true)
-	reply, _ := a.OpenReply(0, testkit.Data(b.Reply(0, b.Keys().Current, CallChannel, r.Digest, WrongClock)))
+	reply, _ := a.OpenReply(0, testkit.Data(b.Reply(0, b.Keys().Current, CallChannel, r.Token, WrongClock)))
 	testkit.Equal(t, "replied", reply.From, toB)
 	return a, b, toB
 }
@@ -83,7 +83,7 @@ func TestEnvelopesAllocateNothingAndHaveALimit(t *testing.T) {
 		now += time.Second
 		testkit.Check(t, interest.Parse(a.Seal(now, toB, a.Keys().Current, Lookup, time.Second, body[:50])))
 		r, _ := b.Open(now, &interest)
-		testkit.Check(t, data.Parse(b.Reply(now, b.Keys().Current, DataChannel, r.Digest, Done, body)))
+		testkit.Check(t, data.Parse(b.Reply(now, b.Keys().Current, DataChannel, r.Token, Done, body)))
 		if _, ok := a.OpenReply(now, &data); !ok {
 			t.Fatal("the reply is refused")
 		}

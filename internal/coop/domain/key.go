@@ -56,6 +56,15 @@ func (k *Keys) All(yield func(*Key) bool) {
 	}
 }
 
+func (k *Keys) find(fits func(*Key) bool) *Key {
+	for key := range k.All {
+		if fits(key) {
+			return key
+		}
+	}
+	return nil
+}
+
 // For returns the key to use with a peer, which is the previous one until it has shown the current one.
 func (k *Keys) For(peer *Member) *Key {
 	if k.Previous == nil || peer.key.Load() == k.Current {

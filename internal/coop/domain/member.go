@@ -58,8 +58,8 @@ func (m *Member) has(r *Route, listed bool) bool {
 
 // Contact is what messages have shown of a peer.
 type Contact struct {
-	reach      atomic.Uint32
-	needsCheck atomic.Bool
+	reach                  atomic.Uint32
+	needsCheck, takesShort atomic.Bool
 	// offset turns this router's time into the peer's clock; 0 is unknown.
 	offset    atomic.Int64
 	roundTrip atomic.Int64

@@ -32,16 +32,23 @@ func (s *Source) Ask(m *lookaside.Miss) (lookaside.Ticket, time.Duration) {
 		kind, patience = domain.Fetch, patience+longestFetch
 	}
 	patience = min(patience, m.Interest.Lifetime()/2)
-	// This tells the peer that freshness is counted here, which version 1 did not.
-	hints := m.Forward
-	hints.Present |= ulcheader.FieldFreshShare
-	envelope := s.sealer.Seal(m.Now, peer, s.sealer.Keys().For(peer), kind, patience, s.encodeHints(&hints), m.Interest.Wire())
+	envelope := s.seal(m, peer, kind, patience)
 	if envelope == nil || patience < 2*time.Millisecond {
 		return lookaside.Ticket{}, 0
 	}
 	s.Counters.Sent++
 	s.post(envelope, 0)
 	return ticketFor(peer, kind), patience
+}
+
+func (s *Source) seal(m *lookaside.Miss, peer *domain.Member, kind domain.Kind, lifetime time.Duration) []byte {
+	key, name := s.sealer.Keys().For(peer), m.Interest.Name()
+	if hints := s.encodeHints(&m.Forward); kind == domain.Lookup && peer.TakesShort() && len(hints)+len(name) <= domain.MaxShortBody {
+		return s.sealer.SealShort(m.Now, peer, key, lifetime, m.Interest.MustBeFresh(), hints, name)
+	}
+	// This tells the peer that freshness is counted here, which version 1 did not.
+	m.Forward.SetFreshShare(0)
+	return s.sealer.Seal(m.Now, peer, key, kind, lifetime, s.encodeHints(&m.Forward), m.Interest.Wire())
 }
 
 // peerFor returns the peer that the scheme has chosen, if it may be asked.
@@ -89,6 +96,7 @@ func (s *Source) TimedOut(t lookaside.Ticket) {
 func (s *Source) noteSilence(peer *domain.Member) {
 	s.Counters.Silence++
 	if peer != nil {
+		peer.SetTakesShort(false) // it may have gone back to version 1
 		s.sealer.RequestCheck(peer)
 	}
 }
@@ -98,11 +106,23 @@ func (s *Source) onUndelivered(wire []byte) {
 	if s.envelope.Parse(wire) != nil {
 		return
 	}
+	if name := s.nameAskedFor(); name != nil {
+		s.noteSilence(s.sealer.Addressee(s.envelope.Name()))
+		s.decline(name)
+	}
+}
+
+// nameAskedFor reads this router's own request in s.envelope. It returns nil for a Remainder.
+func (s *Source) nameAskedFor() ndn.Name {
+	if _, channel := domain.Split(s.envelope.Name()); channel == domain.ShortChannel {
+		_, name := cutHints(domain.PeekShort(s.envelope.Name()))
+		return name
+	}
 	_, body := domain.Peek(&s.envelope)
 	if _, packet := cutHints(body); s.interest.Parse(packet) == nil {
-		s.noteSilence(s.sealer.Addressee(s.envelope.Name()))
-		s.decline(s.interest.Name())
+		return s.interest.Name()
 	}
+	return nil
 }
 
 func (s *Source) decline(name ndn.Name) {
@@ -126,6 +146,9 @@ func (s *Source) onReply(wire []byte) {
 		s.join(&reply)
 	default:
 		s.Counters.Refused++
+		if reply.Status == domain.WrongClock {
+			reply.From.SetTakesShort(false) // only a long reply tells the clock
+		}
 		if name, err := ndn.NameFromValue(reply.Body); err == nil && len(name) > 0 {
 			s.decline(name)
 		}
@@ -139,6 +162,7 @@ func (s *Source) accept(peer *domain.Member, body []byte) {
 		s.sealer.Reject(domain.Malformed)
 		return
 	}
+	peer.SetTakesShort(hints.Has(ulcheader.FieldFreshShare))
 	// Version 1 does not say how fresh its copy is, so that has a share of 0.
 	hints.Present |= ulcheader.FieldFreshShare
 	if hints.FreshShare != ulcheader.WhollyFresh {

@@ -19,9 +19,9 @@ const (
 	partHeaderSize = 4
 )
 
-func (s *Source) sendStart(key *domain.Key, digest, hints, packet []byte) {
+func (s *Source) sendStart(to asker, hints, packet []byte) {
 	ticket := binary.BigEndian.AppendUint32(nil, s.sealer.Parts.Put(bytes.Clone(packet[startSize:])))
-	s.post(s.sealer.Reply(s.now, key, domain.DataChannel, digest, domain.Partial, ticket, hints, packet[:startSize]), startSize)
+	s.post(s.sealReply(to, domain.Partial, ticket, hints, packet[:startSize]), startSize)
 }
 
 // askForRemainder sends the answerer's ticket and its own.
@@ -44,7 +44,7 @@ func (s *Source) sendRemainder(r *domain.Request) {
 		return
 	}
 	if rest := s.sealer.Parts.Take(binary.BigEndian.Uint32(r.Body)); rest != nil {
-		s.post(s.sealer.Reply(s.now, r.Key, domain.DataChannel, r.Digest, domain.Completed, r.Body[partHeaderSize:], rest), len(rest))
+		s.post(s.sealReply(askerOf(r), domain.Completed, r.Body[partHeaderSize:], rest), len(rest))
 	}
 }
 

@@ -38,7 +38,7 @@ type Source struct {
 	// Scratch space.
 	envelope, interest ndn.Interest
 	reply, data        ndn.Data
-	hints              []byte
+	hints, rebuilt     []byte
 	edited             [ndn.MaxFrameSize]byte
 }
 
@@ -97,9 +97,8 @@ func cutHints(body []byte) (hints ulcheader.Hints, packet []byte) {
 
 // Carried returns the Data that a reply holds whole, if any. It is not checked.
 func Carried(reply *ndn.Data) []byte {
-	_, channel := domain.Split(reply.Name())
 	status, body := domain.PeekReply(reply)
-	if channel != domain.DataChannel || status != domain.Done {
+	if status != domain.Done {
 		return nil
 	}
 	_, packet := cutHints(body)

@@ -22,20 +22,28 @@ const (
 
 const (
 	// An index is repeated this often if nothing else is sent, and is dropped
-	// after three such periods, or when its owner is found to be down.
-	keepalive        = 2 * time.Minute
+	// after three such periods, or when its owner is found to be down. Version 1
+	// drops it after six minutes.
+	keepalive        = 4 * time.Minute
 	longestPullPause = 30 * time.Second
 	// maxInline is how many changes an update carries. More must be pulled.
 	maxInline = 1400
-	// Updates may take trafficShare of the bytes of Data seen. They may also save
-	// up burstRounds, and get one round in each freeRound, so that a router with
-	// little traffic is heard.
-	trafficShare = 0.015
-	burstRounds  = 10
-	freeRound    = time.Minute
+	// Updates may save up burstRounds. They get freeBytes a second besides their
+	// Budget, so that a small domain with little traffic keeps in step.
+	burstRounds = 10
+	freeBytes   = 20
 	// envelopeBytes is about what a call costs on one link, besides its message.
 	envelopeBytes = 280
 )
+
+// Budget bounds the updates. A round is one update to every reader.
+type Budget struct {
+	// Period is the least time between rounds.
+	Period time.Duration
+	// Share is that of the bytes of Data seen which they may take. One round in each FreeRound is not counted.
+	Share     float64
+	FreeRound time.Duration
+}
 
 // header says that Version of the sender's index is Base with some names added
 // and some removed. Base is 0 for the whole index, and Version for no change.
@@ -58,7 +66,7 @@ type remote struct {
 // exchange keeps the indexes in step.
 type exchange struct {
 	host   scheme.Host
-	period time.Duration
+	budget Budget
 	choose Choice
 	// remotes are the neighbors whose indexes this router follows, and readers those that follow its own.
 	remotes []*remote
@@ -76,8 +84,8 @@ type exchange struct {
 	updates, resynced *uint64
 }
 
-func newExchange(s scheme.Setup, host scheme.Host, choose Choice, period time.Duration) *exchange {
-	x := &exchange{host: host, choose: choose, period: period, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
+func newExchange(s scheme.Setup, host scheme.Host, choose Choice, budget Budget) *exchange {
+	x := &exchange{host: host, choose: choose, budget: budget, own: header{Run: s.Rand.Uint32() | 1, Version: 1, Base: 1}, credit: burstRounds, sentAt: -keepalive}
 	x.updates = s.Metrics.Counter("index_updates", "Changes to a neighbor's index that were applied.")
 	x.resynced = s.Metrics.Counter("index_resyncs", "Whole indexes fetched from neighbors.")
 	s.Metrics.Level("index_age_seconds", "Time since the least recent of the neighbors' indexes was confirmed.", func() (oldest float64) {
@@ -116,7 +124,7 @@ func (x *exchange) Tick(now time.Duration) {
 		}
 	}
 	x.refreshShards(now)
-	changed := holdings.Changes != x.changes && x.credit >= 1 && now-x.sentAt >= x.period
+	changed := holdings.Changes != x.changes && x.credit >= 1 && now-x.sentAt >= x.budget.Period
 	if holdings.Packets > 0 && (changed || now-x.sentAt >= keepalive) {
 		x.announce(now, holdings)
 	}
@@ -149,7 +157,8 @@ func (x *exchange) refreshShards(now time.Duration) {
 		local := s.(Sharer).local()
 		local.Index, traffic = x.index, traffic+local.Traffic
 	})
-	earned := trafficShare*float64(max(traffic, x.traffic)-x.traffic)/x.roundBytes(0) + float64(now-x.lastTick)/float64(freeRound)
+	elapsed := (now - x.lastTick).Seconds()
+	earned := (x.budget.Share*float64(max(traffic, x.traffic)-x.traffic)+freeBytes*elapsed)/x.roundBytes(0) + elapsed/x.budget.FreeRound.Seconds()
 	x.credit, x.traffic, x.lastTick = min(x.credit+earned, burstRounds), traffic, now
 }
 

@@ -108,9 +108,9 @@ type coordinator struct {
 }
 
 // NewCoordinator returns the coordinator of a Sharer.
-func NewCoordinator(s scheme.Setup, host scheme.Host, choose Choice, period time.Duration) scheme.Coordinator {
+func NewCoordinator(s scheme.Setup, host scheme.Host, choose Choice, budget Budget) scheme.Coordinator {
 	return &coordinator{
-		exchange: newExchange(s, host, choose, period), credit: burstBytes,
+		exchange: newExchange(s, host, choose, budget), credit: burstBytes,
 		offers: s.Metrics.Counter("handoffs_offered", "Packets offered to a neighbor for lack of room."),
 		given:  s.Metrics.Counter("handoffs_given", "Packets that a neighbor pulled."),
 		taken:  s.Metrics.Counter("handoffs_taken", "Packets pulled from a neighbor that had no room for them."),
