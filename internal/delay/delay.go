@@ -87,7 +87,8 @@ func (m *Meter) add(now time.Duration, sample float64, byEcho bool) {
 	if m.count <= window {
 		m.mean = median
 	} else {
-		m.mean += (median - m.mean) * float64(elapsed) / float64(elapsed+memory)
+		// A run of slow answers may pull no harder than a doubling of the delay would.
+		m.mean += min(median-m.mean, m.mean+leastStep) * float64(elapsed) / float64(elapsed+memory)
 	}
 	m.sampledAt = now
 	if cost := float64(m.Cost()); cost == 0 || math.Abs(m.mean-cost) > max(tolerance*cost, leastStep) {

@@ -9,7 +9,7 @@ import (
 )
 
 // indexBudget is small, since what auto keeps changes slowly. Five times as much saves under 1% more.
-var indexBudget = neighbors.Budget{Period: 2 * time.Second, Share: 0.003, FreeRound: 10 * time.Minute}
+var indexBudget = neighbors.Budget{Period: 2 * time.Second, Share: 0.002, FreeRound: 3 * time.Minute}
 
 func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
 	nearest := func() []*scheme.Peer { return neighbors.Within(host, ulcheader.MaxHops, maxNeighbors) }

@@ -37,9 +37,8 @@ type member struct {
 	leaseEnd  time.Duration
 
 	surveying bool
-	// provisional is set when the last survey chose a center that sends nothing
-	// through this router. Those that do may not have known their demand yet.
-	provisional bool
+	// surveyPause doubles with each survey, since the first see too few requests to be sure.
+	surveyPause time.Duration
 	// These are as they stood at the last survey.
 	surveyedAt   time.Duration
 	clientShares map[uint32]float64
@@ -95,12 +94,16 @@ func (m *member) keepPartition(now time.Duration) {
 		return
 	}
 	flows := m.flows()
-	// Every few epochs it looks anyway, for a center may have lost its consumers.
-	const epochsPerSurvey = 40
 	shifted, shares := m.shifted(flows)
 	// A router that has gained consumers may now be a center itself.
 	grown := m.center != m.Self() && m.client.profile.Rate > 4*m.ownRate
-	if !m.surveying && (m.center == nil || shifted || grown || m.provisional || now-m.surveyedAt >= epochsPerSurvey*m.epoch) {
+	if m.center == nil || shifted || grown {
+		m.surveyPause = 0
+	}
+	// It never stops looking, for a center may have lost its consumers.
+	const mostEpochs = 40
+	if !m.surveying && now-m.surveyedAt >= m.surveyPause {
+		m.surveyPause = min(max(2*m.surveyPause, m.epoch/2), mostEpochs*m.epoch)
 		m.clientShares, m.ownRate = shares, m.client.profile.Rate
 		m.survey(now, flows)
 	}
@@ -120,9 +123,7 @@ func (m *member) survey(now time.Duration, flows map[flow]uint32) {
 		if waiting == 0 {
 			m.decompose(now, flows, candidates[1:])
 			m.surveying, m.surveyedAt = false, now
-			center := pickCenter(candidates, m.center, m.threshold)
-			m.provisional = center != nil && !same(center, m.center) && center != m.Self() && len(flows) > 0 && m.clientShares[center.ID] == 0
-			m.choose(now, center)
+			m.choose(now, pickCenter(candidates, m.center, m.threshold))
 		}
 	}
 	m.surveying = true

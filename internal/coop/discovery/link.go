@@ -1,7 +1,9 @@
 package discovery
 
 import (
+	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"forwarderd/internal/coop/domain"
@@ -11,7 +13,7 @@ import (
 
 const (
 	// Hellos start a tick apart, and the pause doubles while nothing is news.
-	longestPause       = 12 * time.Second
+	longestPause       = 20 * time.Second
 	longestSilentPause = 16 * time.Second
 	helloPatience      = time.Second
 	allowedMisses      = 4
@@ -44,15 +46,21 @@ func (l *link) hurry() {
 }
 
 func (p *Protocol) sendHellos() {
+	var unanswered []*link
 	for _, l := range p.links {
 		switch {
 		case l.pending != nil:
 		case l.up() && (p.now >= l.due || l.told < p.database.serial):
 			p.sendHello(l)
 		case p.now >= l.due && p.firstHelloCredits > 0:
-			p.firstHelloCredits--
-			p.sendHello(l)
+			unanswered = append(unanswered, l)
 		}
+	}
+	// Those that have waited longest go first, so that each gets its turn.
+	slices.SortStableFunc(unanswered, func(a, b *link) int { return cmp.Compare(a.sentAt, b.sentAt) })
+	for _, l := range unanswered[:min(len(unanswered), p.firstHelloCredits)] {
+		p.firstHelloCredits--
+		p.sendHello(l)
 	}
 }
 

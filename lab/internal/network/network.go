@@ -119,7 +119,7 @@ func New(t *topology.Topology, o Options) (*Network, error) {
 	n.markStubs()
 	n.setLabels()
 	towards := make([]map[int]int, len(n.Nodes)) // faces, by node and then by the node that they lead towards
-	if c := &choices[0]; o.Discover && c.Scheme.Coordinate != nil {
+	if c := &choices[0]; o.Discover && (c.Scheme.NeedsDomain || c.Scheme.Coordinate != nil) {
 		n.giveKeyAlone()
 	} else if c.Scheme.NeedsDomain || o.Cooperate && c.Scheme.Coordinate != nil {
 		if err := n.formDomain(radiusOf(c), c.Scheme.Name, towards); err != nil {
