@@ -3,6 +3,7 @@ package integration
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -125,7 +126,11 @@ type node struct {
 	launcher []string
 	home     string
 	daemon   *process
+	// program, unless "", runs in the place of the forwarderd under test.
+	program string
 }
+
+func (n *node) programPath() string { return cmp.Or(n.program, forwarderd) }
 
 func newNode(t *testing.T, launcher ...string) *node {
 	home := routertest.Folder(t)
@@ -173,7 +178,7 @@ func (n *node) start(configuration string) *node { return n.startAs("/router", c
 func (n *node) startAs(name, configuration string) *node {
 	n.t.Helper()
 	path := n.write("router.toml", fmt.Sprintf("name = %q\nshards = 2\n[listen]\nunix = %q\nmetrics = '127.0.0.1:0'\n%s", name, n.Socket, configuration))
-	n.daemon = n.spawn(forwarderd, "run", "--config", path)
+	n.daemon = n.spawn(n.programPath(), "run", "--config", path)
 	n.MetricsAddress = n.daemon.await(`msg=running .* metrics=(\S+)\n`)
 	return n
 }

@@ -30,14 +30,13 @@ import (
 // deploymentFlags describe one network that stays up.
 type deploymentFlags struct {
 	*experimentFlags
+	*routingFlag
 	capacity string
-	routing  string
 }
 
 func addDeploymentFlags(cmd *cobra.Command, capacity string) *deploymentFlags {
-	f := &deploymentFlags{experimentFlags: addNetworkFlags(cmd, experiment.Default())}
+	f := &deploymentFlags{experimentFlags: addNetworkFlags(cmd, experiment.Default()), routingFlag: addRoutingFlag(cmd)}
 	cmd.Flags().StringVar(&f.capacity, "capacity", capacity, "the `size` of each cache, unless --cache-ratio or --cache-packets is given")
-	cmd.Flags().StringVar(&f.routing, "routing", routing.Static, "the `source` of routes: static, or the routing daemon nlsr or dv")
 	cmd.MarkFlagsMutuallyExclusive("capacity", "cache-ratio", "cache-packets")
 	return f
 }
@@ -69,24 +68,6 @@ func (f *deploymentFlags) prepare(topology string, maxNodes int) (*experiment.Se
 		printNote(f.cmd, note)
 	}
 	return setup, nil
-}
-
-// findRoutingDaemon fails if --routing names a daemon that cannot be run.
-func (f *deploymentFlags) findRoutingDaemon() error {
-	daemon, err := routing.Lookup(f.routing)
-	if daemon != nil {
-		_, err = routing.Program(daemon)
-	}
-	return err
-}
-
-// planRouting returns nil for static routes.
-func (f *deploymentFlags) planRouting(n *network.Network) (*routing.Plan, error) {
-	daemon, err := routing.Lookup(f.routing)
-	if daemon == nil {
-		return nil, err
-	}
-	return routing.NewPlan(daemon, n)
 }
 
 // scrapeTarget is an element of a file for Prometheus's file_sd_configs.

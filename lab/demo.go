@@ -12,6 +12,7 @@ import (
 	"forwarderd/internal/cliutil"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/report"
+	"forwarderd/lab/internal/routing"
 	"forwarderd/lab/internal/testbed"
 )
 
@@ -61,7 +62,7 @@ func demoCommand() *cobra.Command {
 	cmd := cliutil.Reporting(cliutil.Command("demo", "Compare caching schemes on real routers, in a minute and without root", func(cmd *cobra.Command, _ []string) error {
 		all := demoRuns(requests)
 		cmd.PrintErrf("Seven routers in a tree on loopback cache %d packets each. Four consumers ask a producer 20 ms away for %d contents.\n", all[0].CachePackets, all[0].Contents)
-		results, err := runOnDaemons(cmd, testbed.Options{Loopback: true, Shards: 1}, all)
+		results, err := runOnDaemons(cmd, testbed.Options{Loopback: true, Shards: 1}, &routingFlag{routing.Static}, all)
 		if err != nil {
 			return err
 		}

@@ -13,7 +13,7 @@ import (
 )
 
 // runOnDaemons runs settings one after another, each on a new testbed.
-func runOnDaemons(cmd *cobra.Command, o testbed.Options, all []settings) (_ []result, err error) {
+func runOnDaemons(cmd *cobra.Command, o testbed.Options, routes *routingFlag, all []settings) (_ []result, err error) {
 	var seconds float64
 	for i := range all {
 		all[i].MaxNodes = testbed.MaxNodes
@@ -26,17 +26,18 @@ func runOnDaemons(cmd *cobra.Command, o testbed.Options, all []settings) (_ []re
 		return nil, err
 	}
 	printNote(cmd, fmt.Sprintf("this runs in real time, about %s, with links shaped by a user-space delay line", time.Duration(seconds+1)*time.Second))
-	return runBatch(cmd, testbed.Engine(o, func(warning string) { printNote(cmd, warning) }), 1, all)
+	return runBatch(cmd, testbed.Engine(o, routes.planRouting, func(warning string) { printNote(cmd, warning) }), 1, all)
 }
 
 func runCommand() *cobra.Command {
 	var options func(testbed.Folder) (testbed.Options, error)
+	var routes *routingFlag
 	cmd := experimentCommand("run", "Run an experiment on real routers in namespaces", experiment.Default(), func(cmd *cobra.Command, all []settings) ([]result, error) {
 		o, err := options(testbed.Folder{})
-		if err != nil {
+		if err := cmp.Or(err, routes.findRoutingDaemon()); err != nil {
 			return nil, err
 		}
-		return runOnDaemons(cmd, o, all)
+		return runOnDaemons(cmd, o, routes, all)
 	})
 	inside := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -46,6 +47,6 @@ func runCommand() *cobra.Command {
 		return inIsolation(cmd)
 	}
 	cmd.Example = "  fwlab run --topology tree:7 --scheme lce,lcu --contents 5000 --cache-ratio 0.05 --rate 2000 --warmup 10000 --requests 10000"
-	options = addTestbedFlags(cmd)
+	options, routes = addTestbedFlags(cmd), addRoutingFlag(cmd)
 	return cmd
 }

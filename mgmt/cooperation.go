@@ -24,7 +24,7 @@ func (s *Server) listNeighbors(context.Context, *request) (payload []byte, _ err
 	for _, member := range s.options.Domain.Members() {
 		record := control.Neighbor{
 			Name: member.Name, Cost: uint64(member.Link.Cost), Hops: uint64(member.Link.Hops), State: member.Reach().String(),
-			RoundTrip: uint64(member.RoundTrip().Microseconds()), CostSource: costSourceOf(member), Via: uint64(member.Via), Listed: control.Flag(member.Listed, 1),
+			RoundTrip: uint64(member.RoundTrip().Microseconds()), CostSource: costSourceOf(member), Via: uint64(member.Via), Listed: control.Flag(!member.Discovered, 1),
 		}
 		for _, prefix := range report.Prefixes {
 			for _, index := range prefix.Indexes {
@@ -42,7 +42,7 @@ func costSourceOf(m *domain.Member) string {
 	switch {
 	case m.Measured:
 		return face.MeasuredCost.String()
-	case m.Listed:
+	case !m.Discovered:
 		return face.ConfiguredCost.String()
 	}
 	return "advertised"

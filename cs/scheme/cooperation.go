@@ -20,6 +20,8 @@ type Peer struct {
 	Link ulcheader.Link
 	// Cache is false for a router that only sends Interests to the others.
 	Cache bool
+	// Discovered is false for one that the operator has listed.
+	Discovered bool
 }
 
 // SharedHash is the hash by which routers tell one another of a name: the low

@@ -42,7 +42,10 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Most Interests get no Data."}
       - alert: ForwarderdNeighborLost
-        expr: forwarderd_domain_neighbors{state=~"silent|no_route"} > 0
+        # A discovered neighbor that stops is no longer counted at all.
+        expr: >
+          forwarderd_domain_neighbors{state=~"silent|no_route"} > 0
+          or forwarderd_domain_neighbors{state="up"} < max_over_time(forwarderd_domain_neighbors{state="up"}[1h])
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "A cooperating router does not answer."}

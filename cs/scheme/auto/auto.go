@@ -27,7 +27,6 @@ const (
 	// A name is offered to a neighbour after so many requests, at a discount, as
 	// its rate is a guess and the move has a cost.
 	requestsToOffer, offerShare = 3, 0.8
-	maxNeighbors                = 32
 )
 
 // Definition describes the scheme.

@@ -8,12 +8,22 @@ import (
 	"forwarderd/ulcheader"
 )
 
-// indexBudget is small, since what auto keeps changes slowly. Five times as much saves under 1% more.
+// indexBudget is small, since what auto keeps changes slowly.
 var indexBudget = neighbors.Budget{Period: 2 * time.Second, Share: 0.002, FreeRound: 3 * time.Minute}
 
 func newCoordinator(s scheme.Setup, host scheme.Host) scheme.Coordinator {
-	nearest := func() []*scheme.Peer { return neighbors.Within(host, ulcheader.MaxHops, maxNeighbors) }
-	return neighbors.NewCoordinator(s, host, nearest, indexBudget)
+	return neighbors.NewCoordinator(s, host, func() []*scheme.Peer { return nearest(host) }, indexBudget)
+}
+
+// nearest takes fewer of those that nobody has chosen, since an index costs more and saves less with each hop.
+func nearest(d scheme.Domain) (peers []*scheme.Peer) {
+	const mostListed, mostDiscovered = 64, 32
+	for i, p := range neighbors.Within(d, ulcheader.MaxHops, mostListed) {
+		if i < mostDiscovered || !p.Discovered {
+			peers = append(peers, p)
+		}
+	}
+	return peers
 }
 
 // OnEvict offers the packet to a neighbour.

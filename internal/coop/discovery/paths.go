@@ -64,7 +64,7 @@ func (p *Protocol) publishRoutes() {
 			continue
 		}
 		reached[best.to.ID] = true
-		peer := scheme.Peer{Name: best.to.Name, ID: best.to.ID, Link: best.link, Cache: best.to.Caches}
+		peer := scheme.Peer{Name: best.to.Name, ID: best.to.ID, Link: best.link, Cache: best.to.Caches, Discovered: true}
 		routes = append(routes, domain.Route{Peer: peer, Via: best.via, Run: best.to.Run, Measured: best.measured})
 		for _, a := range best.to.Links {
 			extend(best.to.ID, best, a)

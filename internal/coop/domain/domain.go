@@ -98,7 +98,7 @@ type Domain struct {
 func New(c Config, random uint64) *Domain {
 	d := &Domain{
 		self: scheme.Peer{Name: c.Name, ID: scheme.SharedHash(c.Name), Cache: true}, origin: time.Duration(random>>3 | 1<<61),
-		unlisted: newMember(Route{}, false, &Contact{}),
+		unlisted: newMember(Route{}, &Contact{}),
 	}
 	d.view.Store(&view{})
 	d.keys.Store(&Keys{Current: &Key{Secret: c.Key}})

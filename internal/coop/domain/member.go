@@ -40,20 +40,19 @@ type Route struct {
 type Member struct {
 	Route
 	*Contact
-	Listed bool
 	// Face is where its packets seem to come from.
 	Face table.Face
 }
 
-func newMember(r Route, listed bool, contact *Contact) *Member {
-	m := &Member{Route: r, Listed: listed, Contact: contact}
+func newMember(r Route, contact *Contact) *Member {
+	m := &Member{Route: r, Contact: contact}
 	m.Face = table.Face{ID: table.DetourFace, Link: r.Link, Transport: &m.Peer}
 	return m
 }
 
-func (m *Member) has(r *Route, listed bool) bool {
+func (m *Member) has(r *Route) bool {
 	return m.Name.Equal(r.Name) && m.Link == r.Link && m.Cache == r.Cache && m.Via == r.Via && m.Run == r.Run &&
-		m.Measured == r.Measured && m.Listed == listed
+		m.Measured == r.Measured && m.Discovered == r.Discovered
 }
 
 // Contact is what messages have shown of a peer.

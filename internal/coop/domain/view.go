@@ -28,11 +28,11 @@ func (d *Domain) rebuildView() {
 	}
 	for _, p := range d.config.Peers {
 		p.ID = scheme.SharedHash(p.Name)
-		next.add(old, d.listedRoute(p, found[p.ID]), true)
+		next.add(old, d.listedRoute(p, found[p.ID]))
 	}
 	for _, r := range d.discovered {
 		if next.byID[r.ID] == nil && len(next.members) < MaxPeers {
-			next.add(old, r, false)
+			next.add(old, r)
 		}
 	}
 	slices.SortStableFunc(next.members, func(a, b *Member) int { return cmp.Compare(a.Link.Cost, b.Link.Cost) })
@@ -58,13 +58,13 @@ func (d *Domain) listedRoute(p scheme.Peer, found *Route) Route {
 	return r
 }
 
-func (v *view) add(old *view, r Route, listed bool) {
+func (v *view) add(old *view, r Route) {
 	m := old.byID[r.ID]
 	switch {
 	case m == nil, m.Run != r.Run:
-		m = newMember(r, listed, &Contact{})
-	case !m.has(&r, listed):
-		m = newMember(r, listed, m.Contact)
+		m = newMember(r, &Contact{})
+	case !m.has(&r):
+		m = newMember(r, m.Contact)
 	}
 	v.members, v.byID[r.ID] = append(v.members, m), m
 }

@@ -18,6 +18,7 @@ import (
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
+	"forwarderd/lab/internal/routing"
 	"forwarderd/ndn"
 )
 
@@ -52,14 +53,19 @@ type run struct {
 
 type hitCounts struct{ all, redirected uint64 }
 
-// Engine returns an experiment.Engine that builds a testbed for each run. warn
-// hears of a run that this machine could not keep up with.
-func Engine(o Options, warn func(string)) experiment.Engine {
+// Engine returns an experiment.Engine that builds a testbed for each run. plan returns
+// its Routing, and warn hears of a run that this machine could not keep up with.
+func Engine(o Options, plan func(*network.Network) (*routing.Plan, error), warn func(string)) experiment.Engine {
 	return func(ctx context.Context, setup *experiment.Setup, progress func(int)) (result experiment.Result, err error) {
 		r := &run{setup: setup, stream: setup.Stream(), progress: progress, lost: make([]hitCounts, len(setup.Nodes))}
 		o := o
 		o.LossPercent, o.Seed = setup.Loss, setup.Seed
-		if r.Testbed, err = start(ctx, setup.Network, o, r.count); err != nil {
+		o.Routing, err = plan(setup.Network)
+		if err != nil {
+			return result, err
+		}
+		r.Testbed, err = start(ctx, setup.Network, o, r.count)
+		if err != nil {
 			return result, err
 		}
 		defer func() { err = errors.Join(err, r.Close()) }()

@@ -70,8 +70,12 @@ type outcast struct {
 
 // MayHandOff reports whether there is any point in HandOff for a packet.
 func (l *Local) MayHandOff(p *scheme.Packet) bool {
-	return l.allowed > 0 && p.Now != l.adoptedAt && l.Index != nil && l.Index.Holder(&p.Subject) == nil
+	return l.allowed > 0 && p.Now != l.adoptedAt && l.Index != nil && l.Index.Holder(&p.Subject) == nil &&
+		!p.Name.HasPrefix(localhost) && !p.Name.HasPrefix(localhop)
 }
+
+// Data under these must stay on the host or the link that it is for.
+var localhost, localhop = ndn.MustParseName("/localhost"), ndn.MustParseName("/localhop")
 
 // HandOff offers a packet to the best neighbour, if it is worth anything to one.
 func HandOff(s Sharer, p *scheme.Packet, requests float32) {
