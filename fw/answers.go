@@ -110,8 +110,8 @@ func (s *Shard) isAlias(from *table.Face, upstream table.FaceID) bool {
 // noteWrongFace takes Data that an entry waits for, but not from its face.
 func (s *Shard) noteWrongFace(m *Message, e *table.Entry) {
 	m.wrongFace = true
-	// Under a sync protocol, a neighbour that asks for a name may also be late in answering it.
-	if len(e.Out) > 0 && e.InRecord(m.from.ID) == nil && !m.from.ID.Reserved() {
+	// Under a sync protocol, a neighbour that asks for a name may also be late in answering it. So may a source.
+	if len(e.Out) > 0 && e.InRecord(m.from.ID) == nil && s.sources.withFace(m.from.ID) == nil {
 		m.askedElsewhere = e.Out[0].Face
 	}
 	if m.from.Connectionless {

@@ -119,7 +119,7 @@ func TestFaceCommands(t *testing.T) {
 	f := r.Face(uri)
 	testkit.Equal(t, "persistency and MTU", [2]uint64{f.Persistency, *f.MTU}, [2]uint64{2, 1200})
 	links := routertest.List(r.Client, control.Links)
-	testkit.Equal(t, "link", links[len(links)-1], control.LinkStatus{FaceID: f.ID, Name: "up", Cost: 2500, Hops: 1})
+	testkit.Equal(t, "link", links[len(links)-1], control.LinkStatus{FaceID: f.ID, Name: "up", Cost: 2500, CostSource: "configured", Hops: 1})
 
 	r.Command("rib/register", params{Name: name("/a"), FaceID: made.FaceID})
 	wantFields(t, r.Command("faces/destroy", params{FaceID: made.FaceID}), control.FaceID)

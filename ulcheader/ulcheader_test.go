@@ -40,9 +40,9 @@ func TestCrossingALink(t *testing.T) {
 }
 
 func TestEveryHintHasItsType(t *testing.T) {
-	all := Hints{ULC: 1, TSB: 2, OriginCost: 3, OriginHops: 4, Bid: 1, Router: 6, Caches: 7, Passed: 8, Room: 9, Requests: 2, Present: 1<<fieldCount - 1}
+	all := Hints{ULC: 1, TSB: 2, OriginCost: 3, OriginHops: 4, Bid: 1, Router: 6, Caches: 7, Passed: 8, Room: 9, Requests: 2, FreshShare: 12, Present: 1<<fieldCount - 1}
 	wire := all.Append(nil)
-	testkit.Equal(t, "encoding", fmt.Sprintf("%x", wire), "01"+"010101020102030103040104"+"05043f800000"+"060106070107080108090109"+"0a0440000000"+"0b0100")
+	testkit.Equal(t, "encoding", fmt.Sprintf("%x", wire), "01"+"010101020102030103040104"+"05043f800000"+"060106070107080108090109"+"0a0440000000"+"0b0100"+"0c010c")
 	again, err := Parse(wire)
 	testkit.Check(t, err)
 	testkit.Equal(t, "hints", again, all)
