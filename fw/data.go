@@ -80,7 +80,7 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 		if upstream.Meter != nil {
 			s.measure(m, e, upstream.Meter, out)
 		}
-		m.askedAt = out.SentAt
+		m.askedAt, m.askedTwice = out.SentAt, m.askedTwice || out.Repeated
 		var linger time.Duration
 		if e.Note != 0 && !out.Answered {
 			linger = s.tellStrategy(m, e, upstream)
@@ -103,7 +103,7 @@ func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 // measure gives a meter the round trip of an Interest that is likely to have been answered at once.
 func (s *Shard) measure(m *Message, e *table.Entry, meter *delay.Meter, out *table.OutRecord) {
 	mayHaveWaited := e.MustBeFresh && e.CanBePrefix // as sync protocols' do
-	if mayHaveWaited || m.scope != global || !meter.WantsData(s.now) {
+	if mayHaveWaited || out.Repeated || m.scope != global || !meter.WantsData(s.now) {
 		return
 	}
 	beyond := m.from.Link.CostBeyond
@@ -164,7 +164,12 @@ func (s *Shard) onData(m *Message) {
 	case m.from.ID == table.InternalFace:
 		return // a face event that nobody subscribes to
 	case s.rules.Unsolicited.admits(m.from) && !m.scope.managed():
+		// Nobody vouches for its hints, but one that makes it stale is safe.
+		aged := m.aged()
 		m.hints = ulcheader.Hints{}
+		if aged {
+			m.hints.SetFreshShare(0)
+		}
 	case m.wrongFace:
 		s.refuseData(m)
 		return

@@ -20,10 +20,14 @@ func (m *Message) aged() bool {
 func (m *Message) stale() bool { return m.aged() && m.hints.FreshShare == 0 }
 
 // settleFreshness counts what is left from the time of asking, since the cache that
-// answered cannot have measured it sooner.
+// answered cannot have measured it sooner. If that time is in doubt, nothing is left.
 func (s *Shard) settleFreshness(m *Message) {
 	m.isAged, m.freshUntil = m.aged(), s.now+m.data.Freshness()
-	if m.isAged {
+	switch {
+	case !m.isAged:
+	case m.askedTwice:
+		m.freshUntil = s.now
+	default:
 		m.freshUntil = m.askedAt + m.hints.FreshShare.Of(m.data.Freshness())
 	}
 }

@@ -91,6 +91,8 @@ type Message struct {
 	borrowed, takesStale bool
 	// isAged is true if freshUntil is to be told downstream.
 	isAged bool
+	// askedTwice is true if the Data may answer an Interest from before askedAt.
+	askedTwice bool
 	// byName is true if some Interest has asked for it without a digest.
 	byName bool
 	// askedElsewhere is where an entry's Interest went, if wrongFace.

@@ -257,6 +257,8 @@ func (p *PIT) Sent(now time.Duration, e *Entry, face FaceID, interest *ndn.Inter
 		e.Out = append(e.Out, OutRecord{})
 		r = &e.Out[len(e.Out)-1]
 		r.Face = face
+	} else {
+		r.Repeated = true
 	}
 	r.Nonce, _ = interest.Nonce()
 	r.SentAt, r.Expiry, r.Nack, r.SecretNonce = now, expiryOf(now, interest), 0, false

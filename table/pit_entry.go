@@ -66,6 +66,8 @@ type OutRecord struct {
 	// Answered is set when the upstream's Data has come.
 	Answered     bool
 	NonDiscovery bool
+	// Repeated is true if an earlier Interest went to the upstream too.
+	Repeated bool
 	// SecretNonce is true if the router drew the nonce, for this upstream alone.
 	SecretNonce bool
 	// Token is the PIT token sent, if HasToken. NDNd fails on any other length.

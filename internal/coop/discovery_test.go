@@ -132,6 +132,50 @@ func TestHellosAreBoundedHoweverManyFacesThereAre(t *testing.T) {
 	testkit.Equal(t, "the last face gets its turn", a.neighbors(), "/last=1")
 }
 
+func TestARestartOfAHubIsNotTakenForATwin(t *testing.T) {
+	n := newNetwork(t, 1)
+	hub := n.add("/hub", "lce")
+	for i := range 12 {
+		join(hub, n.add(fmt.Sprint("/leaf", i), "lce"), ms)
+	}
+	n.start()
+	for range 5 {
+		n.wait(11 * time.Minute)
+		hub.start()
+	}
+	n.wait(6 * time.Second)
+	testkit.Equal(t, "a leaf's neighbors", strings.Count(n.routers[1].neighbors(), "="), 12)
+	testkit.Equal(t, "a twin is reported", strings.Contains(n.log.String(), "has this router's name"), false)
+}
+
+func TestARouterGetsBackTheNewsThatItOncePassedOn(t *testing.T) {
+	n := newNetwork(t, 1)
+	a, b, x, c := n.add("/a", "lce"), n.add("/b", "lce"), n.add("/x", "lce"), n.add("/c", "lce")
+	join(a, b, ms)
+	bx, xc, bc := join(b, x, ms), join(x, c, ms), join(b, c, 20*ms)
+	bc.cut = true
+	n.start()
+	n.wait(time.Minute)
+	bc.cut, bx.cut, xc.cut = false, true, true
+	n.wait(15 * time.Minute)
+	xc.cut = false
+	n.wait(time.Minute)
+	testkit.Equal(t, "neighbors", x.neighbors(), "/c=1 /b=21 /a=22")
+}
+
+func TestAWrongKeyCanBeCorrected(t *testing.T) {
+	n := newNetwork(t, 1)
+	a := n.add("/a", "lce")
+	join(a, n.add("/b", "lce"), ms)
+	n.start()
+	for _, key := range []string{theKey, "a wrong key, by mistake", "the key that was meant"} {
+		a.config.Key = []byte(key)
+		a.agent.SetDomain(n.now, a.config)
+		n.wait(time.Minute)
+		testkit.Equal(t, "with "+key, a.neighbors(), "/b=1")
+	}
+}
+
 func TestTwoRoutersOfOneNameAreReported(t *testing.T) {
 	n := newNetwork(t, 1)
 	hub := n.add("/hub", "auto")

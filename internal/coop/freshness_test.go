@@ -142,3 +142,24 @@ func TestRoutersBehindNFDCannotKeepDataFresh(t *testing.T) {
 		}
 	})
 }
+
+func TestALateOrRepeatedAnswerIsNoFresherForIt(t *testing.T) {
+	for what, c := range map[string]struct{ lifetime, again time.Duration }{"late": {150 * ms, 0}, "repeated": {time.Second, 190 * ms}} {
+		n := newNetwork(t, 1)
+		origin, a, b := n.addClock(time.Second), n.add("/a", "lce"), n.add("/b", "lce")
+		a.unsolicited = fw.AdmitNetwork
+		join(b, origin, ms, "/p")
+		join(a, b, 100*ms, "/p")
+		n.start()
+		b.get("/p/x")
+		staleAt := n.now + time.Second
+		n.wait(300 * ms)
+		for nonce, after := range []time.Duration{0, c.again} {
+			wire := ndn.InterestSpec{Name: ndn.MustParseName("/p/x"), Nonce: uint32(nonce), Lifetime: c.lifetime}.Encode()
+			a.soon(after, func() { a.receive(a.app, wire) })
+		}
+		n.wait(400 * ms)
+		testkit.Equal(t, what+": cached", a.stats().Store.Used.Packets, 1)
+		a.eachPacket(func(p *scheme.Packet) { testkit.Equal(t, what+": stale in time", p.FreshUntil <= staleAt, true) })
+	}
+}

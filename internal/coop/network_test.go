@@ -95,10 +95,11 @@ type port struct {
 type router struct {
 	*network
 	// config has no key for a router that is in no domain.
-	config   domain.Config
-	caching  cs.Setting
-	capacity int64
-	shards   int
+	config      domain.Config
+	caching     cs.Setting
+	capacity    int64
+	shards      int
+	unsolicited fw.Unsolicited
 	// dropsHints makes it behave as NFD does.
 	dropsHints bool
 	ports      []*port
@@ -156,7 +157,7 @@ func (r *router) start() {
 	if r.config.Key != nil {
 		r.domain = domain.New(r.config, random.Uint64())
 	}
-	tables := fw.NewRouter(fw.Options{Shards: r.shards, Key: table.HashKey(random.Uint64()), Capacity: cs.Usage{Packets: r.capacity, Bytes: 1e9}, Domain: r.domain})
+	tables := fw.NewRouter(fw.Options{Shards: r.shards, Key: table.HashKey(random.Uint64()), Capacity: cs.Usage{Packets: r.capacity, Bytes: 1e9}, Domain: r.domain, Unsolicited: r.unsolicited})
 	r.connect(tables)
 	r.engine = nil
 	for i := range r.shards {

@@ -53,6 +53,7 @@ func (c *box) open(key *domain.Key, name ndn.Name, sealed []byte) (*message, err
 	if err != nil {
 		return nil, domain.BadSignature
 	}
+	key.MarkShared()
 	return decode(plain)
 }
 

@@ -72,6 +72,15 @@ func (d *database) since(serial uint64, to identity) (records []record, reached 
 	return records, d.serial
 }
 
+// forgetSource lets a neighbor be sent its own news again, which it may have dropped while it was cut off.
+func (d *database) forgetSource(neighbor identity) {
+	for _, s := range d.records {
+		if s.source == neighbor {
+			s.source = identity{}
+		}
+	}
+}
+
 // markReachable announces again the records that other routers may have forgotten.
 func (d *database) markReachable(now time.Duration, reached map[uint32]bool) {
 	for _, id := range slices.Sorted(maps.Keys(d.records)) {
@@ -114,8 +123,15 @@ func (p *Protocol) learn(r record, source identity) {
 // earlier runs. More come from another router, with which it must not flood the domain.
 func (p *Protocol) outbidRecord(r record) {
 	const earlierRuns, longestHold = 3, 60
+	copied := p.recordOutbid // each neighbor sends the same one
 	p.sequence, p.recordOutbid = max(p.sequence, r.Sequence), true
-	p.outbids++
+	if copied {
+		return
+	}
+	if p.now-p.outbidAt > unreachableLife {
+		p.outbids = 0
+	}
+	p.outbids, p.outbidAt = p.outbids+1, p.now
 	if p.outbids > earlierRuns {
 		p.warnOfTwin()
 		p.nextRecord = p.now + time.Duration(min(p.outbids, longestHold))*time.Second

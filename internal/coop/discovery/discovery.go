@@ -60,6 +60,7 @@ type Protocol struct {
 	// recordOutbid is true while others hold a newer record with the router's ID. outbids counts those.
 	recordOutbid bool
 	outbids      int
+	outbidAt     time.Duration
 }
 
 // New returns a protocol that has found nobody.

@@ -156,6 +156,7 @@ func (p *Protocol) takeAnswer(l *link, data *ndn.Data) {
 		l.told = l.telling
 	} else {
 		l.neighbor, l.told, l.pause = answer.identity, 0, tickPeriod
+		p.database.forgetSource(l.neighbor)
 		p.searchSoon()
 	}
 	if f := p.router.Faces.Get(l.face); f != nil && f.Meter != nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"forwarderd/internal/textfile"
@@ -32,7 +33,15 @@ func NewKey() []byte { return []byte(rand.Text() + rand.Text() + "\n") }
 type Key struct {
 	Secret []byte
 	// Slot is 0 or 1, and differs between the two keys that are accepted.
-	Slot uint8
+	Slot   uint8
+	shared atomic.Bool
+}
+
+// MarkShared notes that another router has been seen to have the key.
+func (k *Key) MarkShared() {
+	if !k.shared.Load() { // all shards read it
+		k.shared.Store(true)
+	}
 }
 
 // Keys are those that a router accepts. They do not change.
@@ -46,7 +55,12 @@ func (k *Keys) replaced(now time.Duration, secret []byte) *Keys {
 	if bytes.Equal(secret, k.Current.Secret) {
 		return k
 	}
-	return &Keys{&Key{secret, 1 - k.Current.Slot}, k.Current, now}
+	previous := k.Current
+	// A key that nobody else has was a mistake, and the domain still uses the one before it.
+	if k.Previous != nil && !k.Current.shared.Load() {
+		previous = k.Previous
+	}
+	return &Keys{&Key{Secret: secret, Slot: 1 - previous.Slot}, previous, now}
 }
 
 // All iterates over them, the current one first.
@@ -59,6 +73,7 @@ func (k *Keys) All(yield func(*Key) bool) {
 func (k *Keys) find(fits func(*Key) bool) *Key {
 	for key := range k.All {
 		if fits(key) {
+			key.MarkShared()
 			return key
 		}
 	}
