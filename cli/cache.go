@@ -33,7 +33,7 @@ type cacheReport struct {
 
 func cacheCommand() *cobra.Command {
 	return cliutil.Group("cache", "Choose how each prefix is cached", cacheListCommand(), cacheSetCommand(), cacheEraseCommand(), cacheSchemesCommand(),
-		cacheNeighborsCommand(), cachePartitionCommand(),
+		cacheNamesCommand(), cacheNeighborsCommand(), cachePartitionCommand(),
 		clientCommand("unset PREFIX", "Let a prefix be cached as the next shorter one is", func(s *session) error {
 			_, err := control.Command(s.conn, "cache-choice/unset", control.Parameters{Name: &s.name})
 			return err

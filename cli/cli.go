@@ -23,6 +23,7 @@ func Main() {
 func Command() *cobra.Command {
 	root := cliutil.Group("forwarderd", "A Named Data Networking router with a choice of caching scheme per prefix",
 		runCommand(), configCommand(), reloadCommand(), statusCommand(), topCommand(), faceCommand(), routeCommand(), strategyCommand(), cacheCommand(),
+		explainCommand(), traceCommand(), captureCommand(),
 		serveCommand(), getCommand(), pingCommand(), pingServerCommand(), trafficCommand())
 	root.PersistentFlags().String("socket", "", "for commands that talk to a router, its socket `path` or transport URI (default: $NDN_CLIENT_TRANSPORT, else the usual sockets)")
 	return root

@@ -16,10 +16,18 @@ func (s *Store) Chosen(prefix ndn.Name, schemeName string) *Partition {
 // Walk visits a partition's packets among the next few entries after a cursor,
 // which starts at 0. It returns the next cursor, or 0 at the end.
 func (s *Store) Walk(p *Partition, cursor ID, visit func(*scheme.Packet)) ID {
+	return s.walk(cursor, func(id ID, e *entry) {
+		if e.partition == p.id {
+			visit(s.describe(id))
+		}
+	})
+}
+
+func (s *Store) walk(cursor ID, visit func(ID, *entry)) ID {
 	for end := min(cursor+4*stepSize, s.entries.Last()); cursor < end; {
 		cursor++
-		if s.entries.At(cursor).partition == p.id {
-			visit(s.describe(cursor))
+		if e := s.entries.At(cursor); e.partition != 0 {
+			visit(cursor, e)
 		}
 	}
 	if cursor == s.entries.Last() {

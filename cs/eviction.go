@@ -2,6 +2,7 @@ package cs
 
 import (
 	"forwarderd/cs/evict"
+	"forwarderd/internal/inspect"
 )
 
 // makeRoom evicts until a newcomer to partition p fits. If it gives up, it may
@@ -61,6 +62,7 @@ func (s *Store) evict(p *Partition) {
 	if p.superseded == 0 {
 		p.Scheme.OnEvict(s.describe(id))
 	}
+	s.History.Note(s.entries.At(id).hash, inspect.Evicted)
 	s.remove(id)
 	s.room.evictions++
 }

@@ -2,9 +2,11 @@ package cs
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"forwarderd/cs/evict"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/ulcheader"
 )
@@ -24,6 +26,9 @@ type Offer struct {
 	ByDigest bool
 	// Unsolicited is true if nobody asked for it.
 	Unsolicited bool
+
+	// Refusal is set by Insert if it leaves the Data out.
+	Refusal inspect.Reason
 }
 
 // NoLender is Insert's result when it has done all it will.
@@ -34,6 +39,7 @@ const NoLender = -1
 // shard; the caller has it Lend, and offers the Data again with Requests 0.
 func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 	if s.NoAdmit || s.room.packets.Limit() == 0 {
+		o.Refusal = s.Closed()
 		return NoLender
 	}
 	wire, name := o.Data.Wire(), o.Data.Name()
@@ -61,6 +67,7 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 	evictions := s.room.evictions
 	made, lender := s.makeRoom(p, item, o.MayBorrow)
 	if !made {
+		o.Refusal = s.whyNoRoom(len(wire))
 		return lender
 	}
 	s.room.spend(len(wire))
@@ -85,6 +92,13 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 		s.prefetchVictim(p)
 	}
 	return NoLender
+}
+
+func (s *Store) whyNoRoom(size int) inspect.Reason {
+	if int64(size) > s.room.bytes.Limit() {
+		return cmp.Or(s.Closed(), inspect.TooLarge)
+	}
+	return inspect.Outranked
 }
 
 // identical returns the cached copy of an offer, given any packet of its name.

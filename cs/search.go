@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 )
 
@@ -72,6 +73,7 @@ func (s *Store) Erase(prefix ndn.Name, limit int) (erased int, more bool) {
 		if id == 0 || erased == limit {
 			return erased, id != 0
 		}
+		s.History.Note(s.entries.At(id).hash, inspect.Erased)
 		s.remove(id)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"forwarderd/internal/container/cacheline"
 	"forwarderd/internal/container/critbit"
 	"forwarderd/internal/container/slab"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -48,6 +49,8 @@ type Switches struct{ NoAdmit, NoServe bool }
 // Store is one shard's part of the Content Store. It is not safe for concurrent use.
 type Store struct {
 	Switches
+	// History, unless nil, hears why packets leave.
+	History *inspect.History
 
 	entries slab.Slab[entry]
 	packets *arena.Arena

@@ -134,7 +134,7 @@ func (d *Daemon) assemble() (err error) {
 		Shards: shardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
 		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
 		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited,
-		RemoteManagement: len(trusted) > 0 || c.Management.Trust.Localhop != nil, Domain: d.domain,
+		RemoteManagement: len(trusted) > 0 || c.Management.Trust.Localhop != nil, Domain: d.domain, KeepHistory: true,
 	})
 	d.faces, err = face.NewSystem(d.router, choices.Resolved(), face.Options{
 		Limits: limitsOf(c, group), IdleTimeout: c.IdleTimeout, PartialPackets: c.Limits.PartialPackets, Cores: c.Cores, NoXDP: c.NoXDP,

@@ -10,6 +10,7 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 )
 
@@ -47,5 +48,9 @@ func (d *Daemon) newAgent() {
 			return false
 		}
 	})
-	d.agent = agent.NewRunner(agent.New(d.domain, d.router, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log), d.faces.Now)
+	a, name := agent.New(d.domain, d.router, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log), d.config.Name
+	a.ServeTraces(func(q inspect.Query) (*inspect.Explanation, error) {
+		return d.faces.Explain(context.Background(), name, q)
+	})
+	d.agent = agent.NewRunner(a, d.faces.Now)
 }

@@ -169,7 +169,7 @@ func (s *Shard) reportAnswer(upstream *table.Face) {
 
 // refuseData counts Data that some entry waits for, but from another face.
 func (s *Shard) refuseData(m *Message) {
-	s.drop(dropWrongFace)
+	s.discard(m, dropWrongFace)
 	if reporter, ok := s.out.(AnswerReporter); ok && m.askedElsewhere != 0 {
 		reporter.ReportRefusal(m.from, m.askedElsewhere)
 	}

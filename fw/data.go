@@ -8,6 +8,7 @@ import (
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/delay"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -21,8 +22,13 @@ import (
 func (s *Shard) receiveData(m *Message) {
 	m.scope = scopeOf(m.data.Name())
 	if !m.scope.acceptsFrom(m.from) {
-		s.drop(dropScope)
+		s.discard(m, dropScope)
 		return
+	}
+	// What names other Data is not for whoever waits on a short prefix, but only for an
+	// Interest that also has the secret component after the verb.
+	if name := m.data.Name(); m.scope == management && name.HasPrefix(inspect.Prefix) {
+		m.matched = len(name.Prefix(inspect.Prefix.Len() + 1))
 	}
 	s.match(m)
 }
@@ -174,14 +180,16 @@ func (s *Shard) onData(m *Message) {
 		s.refuseData(m)
 		return
 	default:
-		s.drop(dropUnsolicited)
+		s.discard(m, dropUnsolicited)
 		return
 	}
+	s.capture(m, inspect.Admitted)
 	m.from = cmp.Or(m.upstream, m.from)
 	if m.entries > 1 {
 		s.dropRepeats(m)
 	}
 	if m.scope.managed() {
+		s.revise(inspect.Forwarded, "")
 		s.sendDownstream(m, nil)
 		return
 	}
@@ -199,8 +207,26 @@ func (s *Shard) onData(m *Message) {
 	event.Hints, event.Requests, event.Cost = m.hints, max(len(m.downstreams), 1), m.hints.ULC
 	partition.Scheme.OnData(event)
 	m.hints, m.cost = event.Hints, event.Cost
-	if event.Requests <= 0 || m.noCache || s.cache(m, partition, event.Requests) {
+	done := true
+	switch {
+	case m.noCache:
+		s.leaveOut(m, inspect.NoCache)
+	case event.Requests <= 0:
+		s.leaveOut(m, inspect.Declined)
+	default:
+		done = s.cache(m, partition, event.Requests)
+	}
+	if done {
 		s.sendDownstream(m, partition)
+	}
+}
+
+// leaveOut notes why Data is not cached.
+func (s *Shard) leaveOut(m *Message, reason inspect.Reason) {
+	s.store.History.Note(m.hash, reason)
+	// After a loan the packet's record is no longer the latest.
+	if len(s.taps) > 0 && m.lendersAsked == 0 {
+		s.revise(inspect.Refused, reason.String())
 	}
 }
 
@@ -217,6 +243,9 @@ func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done b
 	}
 	lender := s.store.Insert(partition, &offer)
 	if lender == cs.NoLender {
+		if offer.Refusal != 0 {
+			s.leaveOut(m, offer.Refusal)
+		}
 		return true
 	}
 	m.step = stepLend

@@ -41,8 +41,10 @@ func (s *Shard) record(m *Message, e *table.Entry, hash uint64) *table.Entry {
 // abandon ends an entry that is to get no more Data.
 func (s *Shard) abandon(e *table.Entry) {
 	// Most of discovery's hellos are for routers that are not there.
-	if !e.Lingering && scopeOf(s.pit.Name(e)) != hello {
+	if !e.Lingering && scopeOf(s.pit.Name(e)) != onLink {
 		s.counters.Unsatisfied++
+		s.store.History.Note(e.Hash, reasonFor(e))
+		s.recordExpiry(e, reasonFor(e))
 	}
 	s.end(e, true)
 }

@@ -5,6 +5,8 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/strategy"
 	"forwarderd/table"
@@ -15,20 +17,21 @@ import (
 func (s *Shard) receiveInterest(m *Message) {
 	interest := &m.interest
 	if m.nextHop != 0 && (!m.from.LocalFields || !m.from.Privileged) {
-		s.drop(dropLocalFields)
+		s.discard(m, dropLocalFields)
 		return
 	}
 	if limit, ok := interest.HopLimit(); ok && limit == 0 {
-		s.drop(dropHopLimit)
+		s.discard(m, dropHopLimit)
 		return
 	}
 	interest.DecrementHopLimit()
 	if m.scope = scopeOf(interest.Name()); !m.scope.acceptsFrom(m.from) {
-		s.drop(dropScope)
+		s.discard(m, dropScope)
 		return
 	}
-	if m.scope == hello && m.from.ID != table.AgentFace && !s.router.discovers() {
-		return // it is meant for whoever has the key, so there is no fault to count
+	if m.scope == onLink && m.from.ID != table.AgentFace && !s.agentListens(interest.Name()) {
+		s.turnAway(m)
+		return
 	}
 	var err error
 	if interest.HasForwardingHint() && s.inProducerRegion(interest) {
@@ -38,7 +41,7 @@ func (s *Shard) receiveInterest(m *Message) {
 		err = interest.SetNonce(s.edited[:], s.random.Uint32())
 	}
 	if err != nil {
-		s.drop(dropTooLong)
+		s.discard(m, dropTooLong)
 		return
 	}
 
@@ -47,6 +50,23 @@ func (s *Shard) receiveInterest(m *Message) {
 		return
 	}
 	s.continueAt(s.router.ownerOf(m.hash), stepInterest, m)
+}
+
+// agentListens reports whether the router takes part in the protocol of an onLink name.
+func (s *Shard) agentListens(name ndn.Name) bool {
+	d := s.router.options.Domain
+	_, channel := domain.Split(name)
+	return d != nil && (channel != domain.LinkChannel || d.Discovers())
+}
+
+// turnAway counts no fault, since the Interest was meant for whoever has a key. A trace is
+// told at once that its domain ends here.
+func (s *Shard) turnAway(m *Message) {
+	s.capture(m, inspect.Dropped)
+	s.revise(inspect.Dropped, "no_domain")
+	if _, channel := domain.Split(m.interest.Name()); channel == domain.PathChannel {
+		s.refuse(m.from, m.token, m.endpoint, m.interest.Wire(), ndn.NackNoRoute)
+	}
 }
 
 func (s *Shard) inProducerRegion(interest *ndn.Interest) bool {
@@ -73,7 +93,7 @@ func (s *Shard) onInterest(m *Message) {
 	// Finding an expired entry ends it, which adds its nonces to the dead ones.
 	e := s.findEntry(hash, &m.interest, m.hints.Has(ulcheader.FieldDirect))
 	if s.dead.Has(s.now, hash, nonce) || e != nil && loops(e, m.from, nonce) {
-		s.drop(dropLoop)
+		s.discard(m, dropLoop)
 		if s.strategyFor(m.interest.Name()).NacksLoops() {
 			s.refuse(m.from, m.token, m.endpoint, m.interest.Wire(), ndn.NackDuplicate)
 		}
@@ -126,6 +146,7 @@ func (s *Shard) startInterestEvent(m *Message) *scheme.Interest {
 }
 
 func (s *Shard) onHit(m *Message, id cs.ID) {
+	s.capture(m, inspect.Hit)
 	s.counters.Lookups.Hits++
 	s.counters.Satisfied++
 	if m.from.ID == table.DetourFace {
@@ -146,6 +167,7 @@ func (s *Shard) onHit(m *Message, id cs.ID) {
 }
 
 func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
+	s.capture(m, inspect.Aggregated)
 	interest := &m.interest
 	var upstreamHints ulcheader.Hints
 	if !m.scope.managed() {
@@ -157,17 +179,18 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		upstreamHints.Present |= m.hints.Present & ulcheader.FieldDirect
 	}
 	if m.cacheOnly {
+		s.revise(inspect.Refused, "not_cached")
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackNoRoute)
 		return
 	}
 	if limit := s.rules.DefaultHopLimit; limit > 0 {
 		if _, ok := interest.HopLimit(); !ok && interest.SetHopLimit(s.edited[:], limit) != nil {
-			s.drop(dropTooLong)
+			s.dropCaptured(dropTooLong)
 			return
 		}
 	}
 	if e = s.record(m, e, hash); e == nil {
-		s.drop(dropPITFull)
+		s.dropCaptured(dropPITFull)
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackCongestion)
 		return
 	}
@@ -182,13 +205,18 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	call.hints, call.congestionMark, call.NonDiscovery = upstreamHints, m.congestionMark, m.nonDiscovery
 	if m.nextHop != 0 && m.scope != management {
 		if to := s.router.Faces.Get(m.nextHop); to != nil && to.ID != table.DetourFace && to.ID != table.AgentFace {
+			s.revise(inspect.Forwarded, "")
 			call.Forward(to)
 		} else {
-			s.drop(dropFaceClosed)
+			s.dropCaptured(dropFaceClosed)
 		}
 		return
 	}
+	asked := len(e.Out) > 0
 	s.dispatch(call, m.scope)
+	if len(s.taps) > 0 {
+		s.reviseAfter(call, asked)
+	}
 }
 
 // dispatch has the strategy forward a call's Interest.

@@ -1,6 +1,7 @@
 package fw
 
 import (
+	"forwarderd/internal/inspect"
 	"forwarderd/internal/lookaside"
 	"forwarderd/ndn"
 	"forwarderd/table"
@@ -41,6 +42,7 @@ func (s *Shard) lookAside(m *Message, e *table.Entry, forward ulcheader.Hints) b
 	*miss = lookaside.Miss{Now: s.now, Interest: &m.interest, From: m.from, Received: m.hints, Forward: forward, Redirect: s.interestEvent.Redirect}
 	if source := s.sources.awaitedBy(e); source != nil {
 		if !source.Serves(e.Out[0].Token, miss) {
+			s.revise(inspect.Forwarded, "")
 			s.followFIB(e)
 		}
 		return true
@@ -53,6 +55,7 @@ func (s *Shard) lookAside(m *Message, e *table.Entry, forward ulcheader.Hints) b
 		if patience > 0 {
 			s.pit.Sent(s.now, e, source.Face(), &m.interest).Token = ticket
 			s.pit.SetTimeout(e, s.now+patience)
+			s.revise(inspect.Redirected, "")
 			return true
 		}
 	}
@@ -98,7 +101,8 @@ func (s *Shard) receiveFromSource(p *lookaside.Packet) {
 	}
 	// What a source asks for on another's behalf is never for the router itself.
 	if m.kind == Interest && len(p.Token) > 0 && scopeOf(m.interest.Name()) != global {
-		s.drop(dropScope)
+		m.from = p.From
+		s.discard(m, dropScope)
 		return
 	}
 	m.hints, m.cacheOnly = p.Hints, p.CacheOnly

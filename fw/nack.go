@@ -1,6 +1,7 @@
 package fw
 
 import (
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -8,7 +9,7 @@ import (
 
 func (s *Shard) receiveNack(m *Message) {
 	if m.from.LinkType != table.PointToPoint {
-		s.drop(dropStrayNack)
+		s.discard(m, dropStrayNack)
 		return
 	}
 	s.continueAt(s.router.ownerOf(m.hash), stepNack, m)
@@ -25,9 +26,10 @@ func (s *Shard) onNack(m *Message) {
 		upstream = s.router.Faces.Get(out.Face)
 	}
 	if out == nil || upstream == nil {
-		s.drop(dropStrayNack)
+		s.discard(m, dropStrayNack)
 		return
 	}
+	s.capture(m, inspect.Forwarded)
 	out.Nack = m.nack
 	call := s.call.begin(e, upstream, &m.interest)
 	s.strategyFor(m.interest.Name()).OnNack(&call.Event)

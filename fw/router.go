@@ -54,6 +54,8 @@ type Options struct {
 	Unsolicited     Unsolicited
 	// RemoteManagement lets other hosts reach the internal face by /localhop/nfd.
 	RemoteManagement bool
+	// KeepHistory lets an Explainer say why a name has left the store, for 64 KiB in each shard.
+	KeepHistory bool
 	// Domain is nil for a router that cooperates with none.
 	Domain *domain.Domain
 }
@@ -85,8 +87,6 @@ func NewRouter(o Options) *Router {
 	r.Faces.Put(&redirect.Face)
 	return r
 }
-
-func (r *Router) discovers() bool { return r.options.Domain != nil && r.options.Domain.Discovers() }
 
 // PITLimits returns the bounds on the PIT.
 func (r *Router) PITLimits() table.PITLimits { return r.pitLimits }

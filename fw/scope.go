@@ -14,8 +14,8 @@ const (
 	// envelope is a message between the routers of a domain.
 	envelope
 	localhop
-	// hello is discovery's message to the router at the other end of a link.
-	hello
+	// onLink is a domain's message to whoever is at the other end of a link.
+	onLink
 	// nearManagement is /localhop/nfd, by which a neighbour registers prefixes.
 	nearManagement
 	localhost
@@ -40,8 +40,8 @@ func scopeOf(name ndn.Name) scope {
 	case name.HasPrefix(nearManagementPrefix):
 		return nearManagement
 	case name.HasPrefix(localhopPrefix):
-		if _, channel := domain.Split(name); channel == domain.LinkChannel {
-			return hello
+		if _, channel := domain.Split(name); channel == domain.LinkChannel || channel == domain.PathChannel {
+			return onLink
 		}
 		return localhop
 	}
@@ -54,7 +54,7 @@ func scopeOf(name ndn.Name) scope {
 // managed names bypass the Content Store, so that a listing is never stale and
 // commands do not count as misses.
 func (s scope) managed() bool {
-	return s == management || s == nearManagement || s == envelope || s == hello
+	return s == management || s == nearManagement || s == envelope || s == onLink
 }
 
 // acceptsFrom is also why /localhost Data cannot leave the host: no remote face

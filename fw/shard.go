@@ -8,6 +8,7 @@ import (
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/container/cacheline"
 	"forwarderd/internal/coop/redirect"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -57,6 +58,7 @@ type Shard struct {
 	sources    sources
 	// redirects is one of the sources, or nil without a domain.
 	redirects *redirect.Source
+	taps      []*inspect.Tap
 	aliases   aliases
 	counters  Counters
 	drops     [dropReasons]uint64
@@ -93,6 +95,9 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 	if o.Domain != nil {
 		s.redirects = redirect.New(o.Domain, r.FIB, random)
 		s.sources.all = append(s.sources.all, s.redirects)
+	}
+	if o.KeepHistory {
+		s.store.History = &inspect.History{}
 	}
 	s.matches, s.asked, s.hintField = cacheline.Slice[*table.Entry](), cacheline.Slice[ulcheader.Hints](), cacheline.Slice[byte]()
 	s.call.Hops = cacheline.Slice[*table.Face]()
@@ -190,7 +195,7 @@ func (s *Shard) continueAt(shard int, next step, m *Message) {
 	if shard == s.index {
 		s.takeStep(m)
 	} else if !s.out.Pass(shard, m) {
-		s.drop(dropShardBusy)
+		s.discard(m, dropShardBusy)
 	}
 }
 
@@ -228,6 +233,9 @@ func (s *Shard) startFrame(packet, token []byte, endpoint uint8) {
 
 // send fills in the fields that depend on the face, and sends s.frame.
 func (s *Shard) send(kind Kind, to *table.Face, source table.FaceID, hints *ulcheader.Hints) {
+	if len(s.taps) > 0 {
+		s.recordDeparture(to, hints)
+	}
 	if to.ID.Reserved() {
 		if source := s.sources.withFace(to.ID); source != nil {
 			s.sendToSource(source, hints)

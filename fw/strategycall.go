@@ -21,16 +21,17 @@ type strategyCall struct {
 	congestionMark uint64
 
 	// data is the message of OnData.
-	data     *Message
-	scope    scope
-	rejected bool
+	data  *Message
+	scope scope
+	// These say what the strategy has done.
+	rejected, forwarded, outOfHops bool
 	// discoveredHop is scratch space.
 	discoveredHop [1]table.NextHop
 }
 
 func (c *strategyCall) begin(e *table.Entry, ingress *table.Face, interest *ndn.Interest) *strategyCall {
 	c.Now, c.Entry, c.Ingress, c.Hops = c.shard.now, e, ingress, c.Hops[:0]
-	c.Route, c.NonDiscovery, c.Linger = nil, false, 0
+	c.Route, c.NonDiscovery, c.Linger, c.forwarded, c.outOfHops = nil, false, 0, false, false
 	c.interest, c.hints, c.congestionMark, c.rejected = *interest, ulcheader.Hints{}, 0, false
 	return c
 }
@@ -70,7 +71,7 @@ func (c *strategyCall) findHops(scope scope) {
 		hops = c.nearManagementHops(hops)
 	case envelope:
 		hops = c.envelopeHops(hops)
-	case hello:
+	case onLink:
 		hops = channelHops[domain.CallChannel]
 	}
 	for _, hop := range hops {
@@ -148,8 +149,10 @@ func (c *strategyCall) Forward(upstream *table.Face) *table.OutRecord {
 	s := c.shard
 	if limit, ok := c.interest.HopLimit(); ok && limit == 0 && !upstream.Local {
 		s.drop(dropHopLimit)
+		c.outOfHops = true
 		return nil
 	}
+	c.forwarded = true
 	s.startFrame(c.interest.Wire(), nil, 0)
 	s.frame.CongestionMark, s.frame.NonDiscovery = c.congestionMark, c.NonDiscovery && !upstream.Local
 	out := s.pit.Sent(s.now, c.Entry, upstream.ID, &c.interest)

@@ -52,18 +52,19 @@ func openToNeighbours(r *request) bool {
 // ownFaceSettings are those that affect nobody else.
 var ownFaceSettings = fields{control.FaceID, control.Flags, control.Mask, control.CongestionInterval, control.CongestionThreshold}
 
+const whoHasFullRights = "needs root, the router's user or its management group"
+
 // authorise refuses a command that reaches past its sender's own face.
 func authorise(r *request, v verb) *control.Response {
-	const who = "needs root, the router's user or its management group"
 	switch {
 	case r.from.Privileged:
 		return nil
 	case !v.forOwnFace:
-		return failure(control.StatusForbidden, "%s %s", r.path, who)
+		return failure(control.StatusForbidden, "%s %s", r.path, whoHasFullRights)
 	case r.face() != r.from.ID:
-		return failure(control.StatusForbidden, "%s for another face %s", r.path, who)
+		return failure(control.StatusForbidden, "%s for another face %s", r.path, whoHasFullRights)
 	case r.path == "faces/update" && r.Check(nil, ownFaceSettings) != nil:
-		return failure(control.StatusForbidden, "changing that setting %s", who)
+		return failure(control.StatusForbidden, "changing that setting %s", whoHasFullRights)
 	}
 	return nil
 }
@@ -92,6 +93,9 @@ var managementPaths = map[string]bool{control.Events.Path: true}
 // The tables of verbs and datasets lead back to mayRoute, so they cannot be used in its initialiser.
 func init() {
 	for path := range verbs {
+		managementPaths[path] = true
+	}
+	for path := range inspections {
 		managementPaths[path] = true
 	}
 	for path := range datasets {

@@ -31,19 +31,32 @@ var datasets = map[string]lister{
 }
 
 func (s *Server) serveDataset(ctx context.Context, r *request, list lister) {
-	name, now := r.interest.Name(), time.Now()
-	if last := name.At(-1).Type; last == ndn.Version || last == ndn.Segment {
-		if data := s.snapshots.segment(now, name); data != nil {
-			s.faces.Emit(data)
-		}
+	if s.serveSegment(r) {
 		return
 	}
 	if !r.from.Local {
 		list = (*Server).listRIBSparingly
 	}
 	payload, err := list(s, ctx, r)
+	s.publish(r.interest.Name(), payload, err)
+}
+
+// serveSegment reports whether a request is for a dataset that has been made already.
+func (s *Server) serveSegment(r *request) bool {
+	name := r.interest.Name()
+	if last := name.At(-1).Type; last != ndn.Version && last != ndn.Segment {
+		return false
+	}
+	if data := s.snapshots.segment(time.Now(), name); data != nil {
+		s.faces.Emit(data)
+	}
+	return true
+}
+
+// publish answers with the first segment of a payload, or with an error.
+func (s *Server) publish(name ndn.Name, payload []byte, err error) {
 	if err == nil {
-		s.faces.Emit(s.snapshots.add(now, name, payload))
+		s.faces.Emit(s.snapshots.add(time.Now(), name, payload))
 		return
 	}
 	refusal, ok := errors.AsType[*control.Response](err)

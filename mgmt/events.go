@@ -18,6 +18,7 @@ func (s *Server) onFaceEvents() {
 		if event.Kind == face.Destroyed {
 			s.rib.RemoveFace(event.Face.ID)
 			delete(s.budgets, event.Face.ID)
+			s.endCapture(event.Face.ID)
 		}
 		log := &s.events
 		log.recent[log.count%uint64(len(log.recent))] = event

@@ -77,6 +77,7 @@ type Server struct {
 	signatures    signatures
 	destinations  []advertise.Destination
 	withholding   withholding
+	captures      map[table.FaceID]*capture
 
 	// Requests wait until the first settings have been applied.
 	configured bool
@@ -95,7 +96,7 @@ func NewServer(router *fw.Router, faces *face.System, o Options) *Server {
 	s := &Server{
 		router: router, faces: faces, options: o, started: time.Now(),
 		rib: rib.New(router.FIB), choices: o.Choices, connectingRoom: make(chan struct{}, maxConnecting),
-		budgets: map[table.FaceID]*rate.Limiter{}, tasks: make(chan func()),
+		budgets: map[table.FaceID]*rate.Limiter{}, tasks: make(chan func()), captures: map[table.FaceID]*capture{},
 	}
 	s.signatures = newSignatures(s.started, o.Trust, certificateNetwork{s})
 	s.startAdvertising()
@@ -206,6 +207,10 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 		s.serveDataset(ctx, r, list)
 		return
 	}
+	if start, ok := inspections[r.path]; ok {
+		s.serveInspection(ctx, r, start)
+		return
+	}
 	verb, ok := verbs[r.path]
 	if !ok {
 		s.respond(r, failure(control.StatusUnknownVerb, "unknown command %s", r.path))
@@ -234,18 +239,29 @@ func (s *Server) onData(data *ndn.Data) {
 
 // later answers from another goroutine, for a command that has to wait.
 func (s *Server) later(ctx context.Context, r *request, patience time.Duration, run func(context.Context) *control.Response) *control.Response {
+	started := s.inBackground(ctx, patience, func(ctx context.Context) { s.respond(r, run(ctx)) })
+	if !started {
+		return failure(control.StatusBusy, "%s", errBusy.Text)
+	}
+	return nil
+}
+
+var errBusy = failure(control.StatusBusy, "too many commands are waiting")
+
+// inBackground reports whether there is room for one more goroutine.
+func (s *Server) inBackground(ctx context.Context, patience time.Duration, run func(context.Context)) bool {
 	select {
 	case s.connectingRoom <- struct{}{}:
 	default:
-		return failure(control.StatusBusy, "too many commands are waiting")
+		return false
 	}
 	s.connecting.Go(func() {
 		defer func() { <-s.connectingRoom }()
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		s.respond(r, run(ctx))
+		run(ctx)
 	})
-	return nil
+	return true
 }
 
 func (s *Server) respond(r *request, response *control.Response) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 )
 
@@ -22,11 +23,22 @@ type snapshot struct {
 	expiry  time.Time
 }
 
-func (s *snapshot) segment(number uint64) []byte {
+// layout returns the size of a segment, and the number of the last.
+func (s *snapshot) layout() (size int, last uint64) {
 	// A long name, such as a query's, leaves less room. 200 bytes cover the
 	// rest of the packet and a link header.
-	size := max(min(segmentSize, ndn.MaxFrameSize-200-len(s.name)), 1)
-	last := uint64(max(len(s.payload)-1, 0) / size)
+	size = max(min(segmentSize, ndn.MaxFrameSize-200-len(s.name)), 1)
+	return size, uint64(max(len(s.payload)-1, 0) / size)
+}
+
+// endsAt reports whether nobody can want the snapshot after a segment. An inspection has one reader.
+func (s *snapshot) endsAt(number uint64) bool {
+	_, last := s.layout()
+	return number == last && s.name.HasPrefix(inspect.Prefix)
+}
+
+func (s *snapshot) segment(number uint64) []byte {
+	size, last := s.layout()
 	if number > last {
 		return nil
 	}
@@ -52,8 +64,15 @@ func (s *snapshots) add(now time.Time, name ndn.Name, payload []byte) []byte {
 	}
 	s.lastVersion = max(s.lastVersion+1, now.UnixMilli())
 	added := &snapshot{name.Append(ndn.Numbered(ndn.Version, uint64(s.lastVersion))), payload, now.Add(snapshotLife)}
-	s.byUse, s.bytes = append(s.byUse, added), s.bytes+len(payload)
-	return added.segment(0)
+	return s.use(added, 0)
+}
+
+// use returns a segment of a snapshot that is not in the list, and puts that at its end.
+func (s *snapshots) use(kept *snapshot, number uint64) []byte {
+	if !kept.endsAt(number) {
+		s.byUse, s.bytes = append(s.byUse, kept), s.bytes+len(kept.payload)
+	}
+	return kept.segment(number)
 }
 
 // segment answers a name that ends in a version or a segment, or returns nil.
@@ -70,8 +89,8 @@ func (s *snapshots) segment(now time.Time, name ndn.Name) []byte {
 	}
 	found := s.byUse[i]
 	found.expiry = now.Add(snapshotLife)
-	s.byUse = append(slices.Delete(s.byUse, i, i+1), found)
-	return found.segment(number)
+	s.byUse, s.bytes = slices.Delete(s.byUse, i, i+1), s.bytes-len(found.payload)
+	return s.use(found, number)
 }
 
 // expire drops the unused snapshots, and returns when the next is due, or zero.

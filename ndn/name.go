@@ -186,3 +186,10 @@ func (n Name) HasPrefix(prefix Name) bool { return bytes.HasPrefix(n, prefix) }
 
 // Compare orders names canonically.
 func (n Name) Compare(other Name) int { return bytes.Compare(n, other) }
+
+// PeekName returns a view of the name of an Interest or Data that is known to be well formed.
+func PeekName(packet []byte) Name {
+	_, fields, _, _ := tlv.Next(packet)
+	_, name, _, _ := tlv.Next(fields)
+	return name
+}

@@ -47,6 +47,12 @@ type Redirect struct {
 	Fetch bool
 }
 
+// Locator is a Scheme that can tell an operator where it would redirect a miss.
+type Locator interface {
+	// Locate returns that peer, or nil. It changes nothing.
+	Locate(*Subject) *Peer
+}
+
 func peerOf(from *table.Face) *Peer {
 	if from == nil || from.ID != table.DetourFace {
 		return nil

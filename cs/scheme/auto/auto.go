@@ -217,11 +217,8 @@ func (a *auto) costOf(r *record) float32 {
 func (a *auto) OnInterest(i *scheme.Interest) {
 	if i.Hit {
 		a.Traffic += uint64(i.Size)
-	} else if holder := a.Index.Holder(&i.Subject); holder != nil {
-		a.start()
-		if float32(holder.Link.Cost.Units()) < a.costOf(a.records.Find(i.Key)) {
-			i.Redirect.To = holder
-		}
+	} else if a.Index != nil {
+		i.Redirect.To = a.Locate(&i.Subject)
 	}
 }
 

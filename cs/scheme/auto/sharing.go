@@ -26,6 +26,19 @@ func nearest(d scheme.Domain) (peers []*scheme.Peer) {
 	return peers
 }
 
+// Locate implements scheme.Locator. A neighbor is asked if it is nearer than where the name last came from.
+func (a *auto) Locate(s *scheme.Subject) *scheme.Peer {
+	holder := a.Index.Holder(s)
+	if holder == nil {
+		return nil
+	}
+	a.start()
+	if float32(holder.Link.Cost.Units()) >= a.costOf(a.records.Find(s.Key)) {
+		return nil
+	}
+	return holder
+}
+
 // OnEvict offers the packet to a neighbour.
 func (a *auto) OnEvict(p *scheme.Packet) {
 	if !a.MayHandOff(p) {

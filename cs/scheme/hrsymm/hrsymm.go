@@ -64,9 +64,15 @@ func (h *hashRouting) OnInterest(i *scheme.Interest) {
 	}
 	// This router has decided, even if the owner turns out to be down.
 	i.Forward.Present = ulcheader.FieldDirect
-	if owner := h.owner(&i.Subject); owner != h.self {
-		i.Redirect = scheme.Redirect{To: owner, Fetch: true}
+	i.Redirect = scheme.Redirect{To: h.Locate(&i.Subject), Fetch: true}
+}
+
+// Locate implements scheme.Locator.
+func (h *hashRouting) Locate(s *scheme.Subject) *scheme.Peer {
+	if owner := h.owner(s); owner != h.self {
+		return owner
 	}
+	return nil
 }
 
 func (h *hashRouting) OnData(d *scheme.Data) {

@@ -123,6 +123,14 @@ func (m *mcpc) OnInterest(i *scheme.Interest) {
 	}
 }
 
+// Locate implements scheme.Locator.
+func (m *mcpc) Locate(s *scheme.Subject) *scheme.Peer {
+	if m.domain == nil {
+		return nil
+	}
+	return m.steer(scheme.SharedHash(s.Name))
+}
+
 // steer returns the member to ask for a name, or nil.
 func (m *mcpc) steer(hash uint32) *scheme.Peer {
 	// The center has weighed each of its placements against the origin already.

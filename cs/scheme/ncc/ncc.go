@@ -130,6 +130,13 @@ func (n *ncc) redirect(i *scheme.Interest) {
 	}
 }
 
+// Locate implements scheme.Locator.
+func (n *ncc) Locate(s *scheme.Subject) *scheme.Peer {
+	miss := scheme.Interest{Subject: *s}
+	n.redirect(&miss)
+	return miss.Redirect.To
+}
+
 func (n *ncc) OnData(d *scheme.Data) {
 	n.model.Now = tally.StampOf(d.Now)
 	n.Traffic += uint64(d.Size)

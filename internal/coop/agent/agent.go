@@ -12,6 +12,8 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/coop/discovery"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/coop/trace"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -37,9 +39,11 @@ type Agent struct {
 	tables *fw.Router
 	// discovery is nil while the domain does not discover.
 	discovery *discovery.Protocol
-	random    *rand.Rand
-	log       *slog.Logger
-	now       time.Duration
+	// tracer is nil until ServeTraces.
+	tracer *trace.Tracer
+	random *rand.Rand
+	log    *slog.Logger
+	now    time.Duration
 
 	hosts    []*host
 	nextTick time.Duration
@@ -59,6 +63,11 @@ func New(d *domain.Domain, tables *fw.Router, router Router, random *rand.Rand, 
 	a := &Agent{sealer: d.NewSealer(random), tables: tables, router: router, random: random, log: log}
 	a.followDomain()
 	return a
+}
+
+// ServeTraces has the agent answer and pass on other routers' traces.
+func (a *Agent) ServeTraces(explain func(inspect.Query) (*inspect.Explanation, error)) {
+	a.tracer = trace.New(a.sealer.Domain, trace.Router{Explain: explain, Emit: a.emitTo}, a.random)
 }
 
 // SetDomain changes the key, the listed peers, or whether others are discovered.
@@ -128,6 +137,8 @@ func (a *Agent) Receive(now time.Duration, frame *ndn.Frame) {
 	switch _, channel := domain.Split(name); {
 	case channel == domain.LinkChannel && a.discovery != nil:
 		a.discovery.Receive(now, frame)
+	case channel == domain.PathChannel && a.tracer != nil:
+		a.tracer.Receive(now, frame)
 	case channel != domain.CallChannel:
 	case isData:
 		a.onReply(&data)
@@ -154,6 +165,9 @@ func (a *Agent) Advance(now time.Duration) {
 	a.nextTick = now + tickPeriod
 	a.sealer.Advance(now)
 	a.publisher.expire(now)
+	if a.tracer != nil {
+		a.tracer.Advance(now)
+	}
 	a.checkPeers()
 	for _, h := range a.hosts {
 		h.coordinator.Tick(now)

@@ -7,7 +7,9 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
+	"forwarderd/table"
 )
 
 // Runner drives an Agent in real time. It is safe for concurrent use.
@@ -56,6 +58,20 @@ func (r *Runner) SetDomain(c domain.Config) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.agent.SetDomain(r.clock(), c)
+}
+
+// Trace asks the router that is so many links beyond a face. The agent must serve traces.
+func (r *Runner) Trace(ctx context.Context, q inspect.Query, face table.FaceID, links int) (inspect.Hop, error) {
+	answer := make(chan inspect.Hop, 1)
+	r.mu.Lock()
+	r.agent.tracer.Ask(r.clock(), q, face, links, func(hop inspect.Hop) { answer <- hop })
+	r.mu.Unlock()
+	select {
+	case hop := <-answer:
+		return hop, nil
+	case <-ctx.Done():
+		return inspect.Hop{}, ctx.Err()
+	}
 }
 
 // Report is Agent.Report.

@@ -42,7 +42,7 @@ type Protocol struct {
 	domain *domain.Domain
 	router Router
 	log    *slog.Logger
-	box    box
+	box    *domain.Box
 	now    time.Duration
 	// run tells this start of the router from the others.
 	run uint32
@@ -66,7 +66,7 @@ type Protocol struct {
 // New returns a protocol that has found nobody.
 func New(d *domain.Domain, router Router, random *rand.Rand, log *slog.Logger) *Protocol {
 	return &Protocol{
-		domain: d, router: router, log: log, box: box{random: random}, run: random.Uint32() | 1,
+		domain: d, router: router, log: log, box: domain.NewBox(random), run: random.Uint32() | 1,
 		database: database{records: map[uint32]*stored{}}, key: d.Keys().Current, nextSearch: table.Never,
 	}
 }

@@ -76,7 +76,7 @@ func (p *Protocol) sendHello(l *link) {
 	if keys := p.domain.Keys(); l.key != keys.Previous {
 		l.key = keys.Current
 	}
-	name, wire := p.box.sealHello(l.key, &hello)
+	name, wire := p.box.Ask(l.key, helloPrefix, hello.encode())
 	l.pending, l.sentAt, l.due = name, p.now, p.now+l.patience()
 	p.router.Emit(wire, l.face)
 }
@@ -101,7 +101,7 @@ func (p *Protocol) onSilence(l *link) {
 }
 
 func (p *Protocol) onHello(face table.FaceID, interest *ndn.Interest) {
-	hello, key, err := p.box.openHello(p.domain.Keys(), interest)
+	hello, key, err := p.open(helloPrefix, interest.Parameters())
 	if err != nil {
 		p.reject(err, face)
 		return
@@ -113,7 +113,7 @@ func (p *Protocol) onHello(face table.FaceID, interest *ndn.Interest) {
 		p.warnOfTwin()
 		return
 	}
-	p.router.Emit(p.box.sealAnswer(key, interest.Name(), &message{identity: p.identity()}), 0)
+	p.router.Emit(p.box.Answer(key, interest.Name(), (&message{identity: p.identity()}).encode()), 0)
 	l := p.addLink(face)
 	if l.neighbor != hello.identity {
 		l.misses = 0
@@ -125,6 +125,17 @@ func (p *Protocol) onHello(face table.FaceID, interest *ndn.Interest) {
 	for _, r := range hello.records {
 		p.learn(r, hello.identity)
 	}
+}
+
+var helloPrefix = domain.OnLink(domain.LinkChannel)
+
+func (p *Protocol) open(name ndn.Name, sealed []byte) (*message, *domain.Key, error) {
+	plain, key, err := p.box.Open(p.domain.Keys(), name, sealed)
+	if err != nil {
+		return nil, nil, err
+	}
+	m, err := decode(plain)
+	return m, key, err
 }
 
 func (p *Protocol) reject(err error, face table.FaceID) {
@@ -146,7 +157,7 @@ func (p *Protocol) onAnswer(data *ndn.Data) {
 }
 
 func (p *Protocol) takeAnswer(l *link, data *ndn.Data) {
-	answer, err := p.box.openAnswer(l.key, data)
+	answer, _, err := p.open(data.Name(), data.Content())
 	if err != nil {
 		return // an application that answers every name, perhaps
 	}

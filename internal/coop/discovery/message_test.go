@@ -18,9 +18,11 @@ func longestHello() *message {
 }
 
 func TestTheLongestRecordFitsInAHello(t *testing.T) {
-	b, keys := box{random: rand.New(rand.NewPCG(1, 1))}, &domain.Keys{Current: &domain.Key{Secret: []byte("key")}}
-	_, wire := b.sealHello(keys.Current, longestHello())
-	opened, _, err := b.openHello(keys, testkit.Interest(wire))
+	b, keys := domain.NewBox(rand.New(rand.NewPCG(1, 1))), &domain.Keys{Current: &domain.Key{Secret: []byte("key")}}
+	_, wire := b.Ask(keys.Current, helloPrefix, longestHello().encode())
+	plain, _, err := b.Open(keys, helloPrefix, testkit.Interest(wire).Parameters())
+	testkit.Check(t, err)
+	opened, err := decode(plain)
 	testkit.Check(t, err)
 	testkit.Equal(t, "opened", reflect.DeepEqual(opened, longestHello()), true)
 }

@@ -30,8 +30,9 @@ const (
 	DataChannel Channel = "\x20\x04data"
 	// CallChannel carries the messages of coordinators.
 	CallChannel Channel = "\x20\x04call"
-	// LinkChannel carries discovery's hellos, which have a format of their own.
+	// LinkChannel carries discovery's hellos, and PathChannel traces. Both are sealed by a Box.
 	LinkChannel Channel = "\x20\x04link"
+	PathChannel Channel = "\x20\x04path"
 	// ShortChannel is DataChannel for the short form, and is no component.
 	ShortChannel Channel = "short"
 )
@@ -57,7 +58,7 @@ const (
 func Split(name ndn.Name) (router ndn.Name, channel Channel) {
 	at := len(name) - suffixSize
 	if at > 0 && name[at] == DataChannel[0] && name[len(name)-digestSize] == byte(ndn.ParametersDigest) {
-		for _, channel := range [...]Channel{DataChannel, CallChannel, LinkChannel} {
+		for _, channel := range [...]Channel{DataChannel, CallChannel, LinkChannel, PathChannel} {
 			if string(name[at:at+len(channel)]) == string(channel) {
 				return name[:at], channel
 			}

@@ -37,8 +37,8 @@ type Key struct {
 	shared atomic.Bool
 }
 
-// MarkShared notes that another router has been seen to have the key.
-func (k *Key) MarkShared() {
+// markShared notes that another router has been seen to have the key.
+func (k *Key) markShared() {
 	if !k.shared.Load() { // all shards read it
 		k.shared.Store(true)
 	}
@@ -73,7 +73,7 @@ func (k *Keys) All(yield func(*Key) bool) {
 func (k *Keys) find(fits func(*Key) bool) *Key {
 	for key := range k.All {
 		if fits(key) {
-			key.MarkShared()
+			key.markShared()
 			return key
 		}
 	}

@@ -3,7 +3,6 @@ package experiment
 import (
 	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/coop/redirect"
-	"forwarderd/internal/tlv"
 	"forwarderd/ndn"
 )
 
@@ -14,11 +13,7 @@ type Traffic struct {
 }
 
 // NameOf returns the name of an Interest or Data.
-func NameOf(packet []byte) ndn.Name {
-	_, fields, _, _ := tlv.Next(packet)
-	_, name, _, _ := tlv.Next(fields)
-	return name
-}
+func NameOf(packet []byte) ndn.Name { return ndn.PeekName(packet) }
 
 // IsEnvelope reports whether a packet is from one router of a domain to another.
 func IsEnvelope(packet []byte) bool {
