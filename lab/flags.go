@@ -28,7 +28,7 @@ type sweepFlag struct {
 }
 
 var sweepFlags = []sweepFlag{
-	{"topology", "a topology `file`, or a generator: path:N, tree:N, star:N, waxman:N or scale-free:N", func(s *settings) any { return &s.Topology }, false},
+	{"topology", "a topology `file`, or a generator: path:N, tree:N, star:N, waxman:N, scale-free:N or scale-free-tree:N", func(s *settings) any { return &s.Topology }, false},
 	{"contents", "the `number` of contents in the catalogue", func(s *settings) any { return &s.Contents }, true},
 	{"cache-ratio", "the `share` of the catalogue that all caches hold together", func(s *settings) any { return &s.CacheRatio }, true},
 	{"cache-packets", "the `packets` that each cache holds, in place of --cache-ratio", func(s *settings) any { return &s.CachePackets }, true},

@@ -17,7 +17,8 @@ type generator struct {
 }
 
 var generators = map[string]func(*generator){
-	"path": (*generator).path, "star": (*generator).star, "tree": (*generator).tree, "waxman": (*generator).waxman, "scale-free": (*generator).scaleFree,
+	"path": (*generator).path, "star": (*generator).star, "tree": (*generator).tree, "waxman": (*generator).waxman,
+	"scale-free": (*generator).scaleFree, "scale-free-tree": (*generator).scaleFreeTree,
 }
 
 // IsGenerator reports whether a source names a generator.
@@ -33,6 +34,9 @@ func generate(source string, seed uint64) (*Topology, error) {
 	routers, err := strconv.Atoi(words[1])
 	if err != nil || routers < 1 || routers > maxRouters {
 		return nil, fmt.Errorf("%q needs from 1 to %d routers, as in %s:100", source, maxRouters, words[0])
+	}
+	if words[0] == "scale-free-tree" && routers < 3 {
+		return nil, fmt.Errorf("%q needs at least 3 nodes: a producer, a router and a consumer", source)
 	}
 	g := &generator{
 		&Topology{Name: source}, rand.New(rand.NewPCG(seed, 0x746f706f)),
@@ -127,20 +131,60 @@ func (g *generator) waxman() {
 	}
 }
 
-// scaleFree is the Barabási-Albert model, with a consumer on each router and four producers.
+// drawByDegree picks a node in proportion to its links, as the Barabási-Albert model does.
+func (g *generator) drawByDegree(int) int {
+	if len(g.Links) == 0 {
+		return 0
+	}
+	link := g.Links[g.random.IntN(len(g.Links))]
+	return []int{link.A, link.B}[g.random.IntN(2)]
+}
+
+// scaleFree has a consumer on each router and four producers.
 func (g *generator) scaleFree() {
 	routers := len(g.Nodes)
-	g.grow(func(int) int {
-		if len(g.Links) == 0 {
-			return 0
-		}
-		link := g.Links[g.random.IntN(len(g.Links))]
-		return []int{link.A, link.B}[g.random.IntN(2)]
-	})
+	g.grow(g.drawByDegree)
 	for router := range routers {
 		g.consumerAt(router)
 	}
 	for _, router := range g.random.Perm(routers)[:min(defaultProducers, routers)] {
 		g.producerAt(router)
 	}
+}
+
+// scaleFreeTree counts its hosts among its nodes, as the MCPC paper does. The
+// producer is at the first router, and every other leaf is a consumer.
+func (g *generator) scaleFreeTree() {
+	g.Nodes, g.options["links"] = g.Nodes[:len(g.Nodes)-1], 1
+	g.grow(g.drawByDegree)
+	hasChild := make([]bool, len(g.Nodes))
+	for _, link := range g.Links {
+		hasChild[link.A] = true
+	}
+	for i := range g.Nodes {
+		if !hasChild[i] {
+			g.Nodes[i] = newNode(fmt.Sprint("c", i), Consumer)
+		}
+	}
+	g.producerAt(0)
+}
+
+// RandomProducers follows the name of a file, to ask for producers at random routers.
+const RandomProducers = ":producers=random"
+
+// loadWithRandomProducers reads a file that has no producers, and draws the routers that get one.
+func loadWithRandomProducers(path string, seed uint64) (*Topology, error) {
+	t, err := Load(path, seed)
+	if err != nil {
+		return nil, err
+	}
+	if len(t.With(Producer)) > 0 {
+		return nil, fmt.Errorf("%s has producers of its own, so it cannot take %s", path, RandomProducers)
+	}
+	t = t.largestUsablePart()
+	routers := t.With(Router)
+	for _, i := range rand.New(rand.NewPCG(seed, 0x70726f64)).Perm(len(routers))[:min(defaultProducers, len(routers))] {
+		t.attach(routers[i], Producer, originDelayMs)
+	}
+	return t, nil
 }

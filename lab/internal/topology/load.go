@@ -37,6 +37,9 @@ var formats = []format{
 
 // Load reads a file, or runs a generator such as tree:255 with a seed.
 func Load(source string, seed uint64) (*Topology, error) {
+	if path, random := strings.CutSuffix(source, RandomProducers); random {
+		return loadWithRandomProducers(path, seed)
+	}
 	if _, err := os.Stat(source); errors.Is(err, fs.ErrNotExist) && IsGenerator(source) {
 		return generate(source, seed)
 	}
