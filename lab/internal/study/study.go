@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -34,6 +35,8 @@ type Finding struct {
 	Claim    string  `json:"claim"`
 	Measured string  `json:"measured"`
 	Verdict  Verdict `json:"verdict"`
+	// Differs names each way in which the set-up is not known to be the paper's.
+	Differs []string `json:"differs,omitempty"`
 }
 
 // Study is the experiments of one paper, or of one scheme's targets.
@@ -51,10 +54,17 @@ type Lab struct {
 	Topologies []string
 	// Scale shrinks catalogues, requests and rates alike, so that periods keep their meaning.
 	Scale float64
+	// Seeds is the runs of each setting. With 0 it is the paper's number, or else 1.
 	Seeds int
+	// Only, unless empty, names the one experiment of a paper to run.
+	Only string
 
 	outcome Outcome
 	err     error
+	// experiments lists those that the study has offered so far.
+	experiments []string
+	// differences go with each claim that is judged.
+	differences []string
 }
 
 // Outcome is what a study has found.
@@ -72,6 +82,9 @@ func (l Lab) Run(s Study) (Outcome, error) {
 		l.note("Catalogues, requests and rates are %g of the full size.", l.Scale)
 	}
 	s.run(&l)
+	if l.Only != "" && !slices.Contains(l.experiments, l.Only) {
+		return l.outcome, fmt.Errorf("the experiments of %s are %s, not %q", s.Name, strings.Join(l.experiments, ", "), l.Only)
+	}
 	return l.outcome, l.err
 }
 
@@ -93,7 +106,7 @@ func (l *Lab) scaled(n int) int { return max(int(float64(n)*l.Scale), 1) }
 // base returns settings of a stated size, scaled.
 func (l *Lab) base(contents, warmup, requests int, rate float64) settings {
 	s := experiment.Default()
-	s.Contents, s.Warmup, s.Requests, s.Rate, s.Seeds = uint64(l.scaled(contents)), l.scaled(warmup), l.scaled(requests), rate*l.Scale, l.Seeds
+	s.Contents, s.Warmup, s.Requests, s.Rate, s.Seeds = uint64(l.scaled(contents)), l.scaled(warmup), l.scaled(requests), rate*l.Scale, cmp.Or(l.Seeds, 1)
 	return s
 }
 
@@ -229,6 +242,10 @@ func atLeast(x float64) bound {
 	return bound{fmt.Sprintf("at least %.4g%%", 100*x), func(r float64) bool { return r >= x }}
 }
 
+func atMost(x float64) bound {
+	return bound{fmt.Sprintf("at most %.4g%%", 100*x), func(r float64) bool { return r <= x }}
+}
+
 func below(x float64) bound {
 	return bound{fmt.Sprintf("below %.4g%%", 100*x), func(r float64) bool { return r < x }}
 }
@@ -251,6 +268,11 @@ func (all variants) groups() (groups []variants) {
 	return groups
 }
 
+// at returns the variants that have one place on their charts.
+func (all variants) at(x float64) variants {
+	return slices.DeleteFunc(slices.Clone(all), func(v *variant) bool { return v.x != x })
+}
+
 // lastOverFirst returns how a figure has changed along each chart.
 func (all variants) lastOverFirst(of func(*variant) float64) (ratios []float64) {
 	for _, g := range all.groups() {
@@ -270,7 +292,7 @@ func (l *Lab) judge(claim, what string, ratios []float64, b bound) {
 			met++
 		}
 	}
-	f := Finding{Study: l.outcome.Name, Claim: claim, Verdict: DoesNotHold}
+	f := Finding{Study: l.outcome.Name, Claim: claim, Verdict: DoesNotHold, Differs: slices.Clone(l.differences)}
 	if met == len(ratios) {
 		f.Verdict = Holds
 	} else if 2*met >= len(ratios) {
