@@ -30,7 +30,7 @@ func trackingStore(l *Lab) {
 }
 
 // trackingVariants is along with the paper's four random servers, and its five requests a second at each node.
-func trackingVariants(l *Lab, base settings, topologies []string, values []float64, set func(*settings, float64)) variants {
+func trackingVariants(base settings, topologies []string, values []float64, set func(*settings, float64)) variants {
 	const requestsPerNode = 5
 	all := along(base, withRandomProducers(topologies), values, set)
 	for _, v := range all {
@@ -54,7 +54,7 @@ func onlyChinaNet(l *Lab) []string {
 func trackingBySkewness(l *Lab, base settings) {
 	l.assumes("a plateau of %g", base.Plateau)
 	schemes := []string{"ts-lru", "ts-tbf", "lcd", "cl4m", "lce"}
-	all := l.compare(trackingVariants(l, base, l.maps(cogent, chinaNet), []float64{0.8, 1, 1.3}, setZipf), schemes...)
+	all := l.compare(trackingVariants(base, l.maps(cogent, chinaNet), []float64{0.8, 1, 1.3}, setZipf), schemes...)
 	l.chart(all, "Skewness", gainOverLCE, schemes[:4]...)
 	l.judge("Tracking Store beats LCE", "either form's hit ratio over LCE's", bothFormsOver(all, "lce"), above(1))
 	l.judge("Tracking Store beats LCD", "either form's hit ratio over LCD's", bothFormsOver(all, "lcd"), above(1))
@@ -71,7 +71,7 @@ func trackingWithSwaps(l *Lab, base settings) {
 	l.assumes("20 to 500 swaps a minute")
 	base.Zipf, base.SwapEvery = 1.2, 60
 	schemes := []string{"ts-lru", "ts-tbf", "lcd", "cl4m", "lce"}
-	all := l.compare(trackingVariants(l, base, onlyChinaNet(l), []float64{20, 100, 500}, func(s *settings, x float64) { s.Swaps = int(x) }), schemes...)
+	all := l.compare(trackingVariants(base, onlyChinaNet(l), []float64{20, 100, 500}, func(s *settings, x float64) { s.Swaps = int(x) }), schemes...)
 	l.chart(all, "Pairs swapped each minute", gainOverLCE, schemes[:4]...)
 	l.judge("It copes best with popularity swaps", "either form's hit ratio over the better of LCD and TA", bothFormsOver(all, "lcd", "cl4m"), above(1))
 }
@@ -79,7 +79,7 @@ func trackingWithSwaps(l *Lab, base settings) {
 func trackingFilters(l *Lab, base settings) {
 	base.Zipf = 1
 	schemes := []string{"ts-lru", "ts-tbf"}
-	all := trackingVariants(l, base, onlyChinaNet(l), []float64{0.001, 0.01, 0.1}, setParam("p_fp"))
+	all := trackingVariants(base, onlyChinaNet(l), []float64{0.001, 0.01, 0.1}, setParam("p_fp"))
 	all = l.compareBy(all, schemes, func(_ *variant, s *settings, scheme string) {
 		s.Scheme = scheme
 		if scheme == "ts-lru" {
