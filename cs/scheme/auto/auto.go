@@ -28,16 +28,13 @@ const (
 	// its rate is a guess and the move has a cost.
 	requestsToOffer, offerShare = 3, 0.8
 	maxNeighbors                = 64
-	indexPeriod                 = 2 * time.Second
 )
 
 // Definition describes the scheme.
 func Definition() scheme.Definition {
 	return scheme.Definition{
 		Name: "auto", Summary: "Keeps what saves the most link cost per byte, and tunes itself", Evicts: scheme.BySelf, New: newScheme,
-		Coordinate: func(s scheme.Setup, host scheme.Host) scheme.Coordinator {
-			return neighbors.NewCoordinator(s, host, neighbors.Within(host, ulcheader.MaxHops, maxNeighbors), indexPeriod)
-		},
+		Coordinate: newCoordinator,
 	}
 }
 
