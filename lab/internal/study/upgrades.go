@@ -56,20 +56,27 @@ func byCacheSize(base settings) upgradeVariants {
 
 // compareUpgraded runs rivals, each of which is a method of planning and a scheme.
 func (l *Lab) compareUpgraded(u upgradeVariants, rivals []string, split func(rival string) (method, scheme string)) variants {
+	// Planning is slow, so variants and rivals share a plan where its inputs are the same.
+	type inputs struct {
+		method  string
+		zipf    float64
+		packets int
+	}
+	plans := map[inputs][][]string{}
 	return l.compareBy(u.variants, rivals, func(v *variant, s *settings, rival string) {
+		method, scheme := split(rival)
+		key := inputs{method, s.Zipf, s.CachePackets}
+		if l.err == nil && plans[key] == nil {
+			plans[key], l.err = l.Plan(*s, method, u.budget, u.rounds)
+		}
 		if l.err != nil {
 			return
 		}
-		method, scheme := split(rival)
-		rounds := 1
+		round := 1
 		if u.rounds > 1 {
-			rounds = int(v.x)
+			round = int(v.x)
 		}
-		var plan [][]string
-		plan, l.err = l.Plan(*s, method, u.budget, rounds)
-		if l.err == nil {
-			s.Scheme, s.Upgraded = scheme, plan[rounds-1]
-		}
+		s.Scheme, s.Upgraded = scheme, plans[key][round-1]
 	})
 }
 
