@@ -128,6 +128,8 @@ type node struct {
 	daemon   *process
 	// program, unless "", runs in the place of the forwarderd under test.
 	program string
+	// shards is 2 unless set.
+	shards int
 }
 
 func (n *node) programPath() string { return cmp.Or(n.program, forwarderd) }
@@ -177,7 +179,7 @@ func (n *node) start(configuration string) *node { return n.startAs("/router", c
 
 func (n *node) startAs(name, configuration string) *node {
 	n.t.Helper()
-	path := n.write("router.toml", fmt.Sprintf("name = %q\nshards = 2\n[listen]\nunix = %q\nmetrics = '127.0.0.1:0'\n%s", name, n.Socket, configuration))
+	path := n.write("router.toml", fmt.Sprintf("name = %q\nshards = %d\n[listen]\nunix = %q\nmetrics = '127.0.0.1:0'\n%s", name, cmp.Or(n.shards, 2), n.Socket, configuration))
 	n.daemon = n.spawn(n.programPath(), "run", "--config", path)
 	n.MetricsAddress = n.daemon.await(`msg=running .* metrics=(\S+)\n`)
 	return n
