@@ -65,7 +65,7 @@ func (p *pcapFile) record(at time.Time, r *inspect.Record) error {
 	if r.Fate == inspect.Expired {
 		return nil
 	}
-	to, from := [6]byte{2}, [6]byte{2, 1}
+	to, from := [6]byte{2}, [6]byte{6}
 	binary.BigEndian.PutUint32(from[2:], uint32(r.Face))
 	if r.Fate == inspect.Sent {
 		to, from = from, to

@@ -123,3 +123,20 @@ func TestPriorityFIFOEvictsUnsolicitedThenStaleThenOldest(t *testing.T) {
 	producer.send(freshFor("/v", time.Hour))
 	testkit.Equal(t, "after newcomers that are stale or unsolicited", cached(), "defg")
 }
+
+func TestAnInspectionIsNotForWhoeverWaitsOnAShortPrefix(t *testing.T) {
+	everyRig(t, Options{}, func(r *rig) {
+		internal, operator, spy := r.internal(), r.app(), r.app()
+		under := func(uri string) ndn.InterestSpec {
+			spec := ask(uri)
+			spec.CanBePrefix = true
+			return spec
+		}
+		for _, prefix := range []string{"/localhost/nfd", "/localhost/nfd/inspect/names"} {
+			spy.express(under(prefix))
+			internal.wantInterest()
+		}
+		operator.fetch(under("/localhost/nfd/inspect/names/secret/question"), internal, answer("/localhost/nfd/inspect/names/secret/question/v=1/seg=0"))
+		r.wantSilence()
+	})
+}
