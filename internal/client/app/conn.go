@@ -5,12 +5,14 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
 	"os"
+	"sync"
 	"time"
 
 	"forwarderd/ndn"
@@ -20,6 +22,9 @@ const bufferSize = 128 << 10
 
 // ErrTimeout means that nothing came in time.
 var ErrTimeout = errors.New("timed out")
+
+// ErrLost matches the errors that mean that the connection has ended.
+var ErrLost = errors.New("lost the connection to the forwarder")
 
 // NackError is a forwarder's or a producer's refusal.
 type NackError struct{ Reason ndn.NackReason }
@@ -36,7 +41,16 @@ type Packet struct {
 
 // Conn is a connection. Only Close may be called concurrently.
 type Conn struct {
-	stream net.Conn
+	// open ends when the connection is closed for good.
+	open       context.Context
+	markClosed context.CancelFunc
+	// redial is nil unless Dial made the connection.
+	redial func() (net.Conn, error)
+
+	// replacing is held to change stream, and by Close to read it.
+	replacing sync.Mutex
+	stream    net.Conn
+
 	input  *bufio.Reader
 	output *bufio.Writer
 	// backlog holds the Interests that arrived during Express.
@@ -44,12 +58,22 @@ type Conn struct {
 }
 
 // NewConn takes over a stream.
-func NewConn(stream net.Conn) *Conn {
-	return &Conn{stream: stream, input: bufio.NewReaderSize(stream, bufferSize), output: bufio.NewWriterSize(stream, bufferSize)}
+func NewConn(stream net.Conn) *Conn { return newConn(context.Background(), stream) }
+
+func newConn(ctx context.Context, stream net.Conn) *Conn {
+	c := &Conn{}
+	c.open, c.markClosed = context.WithCancel(ctx)
+	c.attach(stream)
+	return c
 }
 
-// Close ends the connection, and with it any Receive.
-func (c *Conn) Close() error { return c.stream.Close() }
+// Close ends the connection, and with it any Receive or Recover.
+func (c *Conn) Close() error {
+	c.markClosed()
+	c.replacing.Lock()
+	defer c.replacing.Unlock()
+	return c.stream.Close()
+}
 
 // Send queues a frame, which goes out at the latest when Receive has to wait.
 func (c *Conn) Send(frame *ndn.Frame) error {
@@ -137,10 +161,16 @@ func lost(err error) error {
 	case err == nil:
 		return nil
 	case errors.Is(err, io.EOF):
-		return errors.New("the forwarder closed the connection")
+		return hangUpError{}
 	}
-	return fmt.Errorf("lost the connection to the forwarder: %w", err)
+	return fmt.Errorf("%w: %w", ErrLost, err)
 }
+
+// hangUpError is ErrLost in the words for an orderly end.
+type hangUpError struct{}
+
+func (hangUpError) Error() string { return "the forwarder closed the connection" }
+func (hangUpError) Unwrap() error { return ErrLost }
 
 // parse returns nil for a frame that holds no valid packet.
 func parse(wire []byte) *Packet {

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -29,8 +30,10 @@ func Dial(ctx context.Context, transport string) (conn *Conn, err error) {
 	for _, candidate := range candidates {
 		var stream net.Conn
 		if stream, err = dial(ctx, candidate); err == nil {
-			context.AfterFunc(ctx, func() { _ = stream.Close() })
-			return NewConn(stream), nil
+			c := newConn(ctx, stream)
+			c.redial = func() (net.Conn, error) { return redial(c.open, candidate, transport == "") }
+			context.AfterFunc(ctx, func() { _ = c.Close() })
+			return c, nil
 		}
 	}
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED) {
@@ -40,6 +43,15 @@ func Dial(ctx context.Context, transport string) (conn *Conn, err error) {
 		err = failed.Err // without the address again
 	}
 	return nil, fmt.Errorf("no forwarder answers at %s: %w", strings.Join(candidates, " or "), err)
+}
+
+// redial tries only the forwarder that answered first, so that what was published
+// on a private router does not move to the system's.
+func redial(ctx context.Context, transport string, isDefault bool) (net.Conn, error) {
+	if isDefault && !slices.Contains(socketpath.ForClient(), transport) {
+		return nil, fmt.Errorf("the folder of %s is gone, or no longer private", transport)
+	}
+	return dial(ctx, transport)
 }
 
 func dial(ctx context.Context, transport string) (net.Conn, error) {
