@@ -36,6 +36,7 @@ func serveCommand() *cobra.Command {
 	var (
 		segmentSize int
 		freshness   time.Duration
+		hidden      bool
 	)
 	cmd := producing(clientCommand("serve PREFIX PATH", "Publish a file, or the files in a folder, until interrupted", func(s *session) error {
 		publisher, err := transfer.NewPublisher(s.name, s.args[1], segmentSize, freshness)
@@ -43,14 +44,16 @@ func serveCommand() *cobra.Command {
 			return err
 		}
 		defer publisher.Close()
+		publisher.ServeHidden = hidden
 		if err := s.register(s.name); err != nil {
 			return err
 		}
 		s.PrintErrf("serving %q as %s\n", s.args[1], s.name)
-		return s.untilInterrupted(publisher.Serve(s.conn))
+		return s.keepServing(s.name, func() error { return publisher.Serve(s.conn) })
 	}))
 	cmd.Flags().IntVar(&segmentSize, "segment-size", transfer.DefaultSegmentSize, "`bytes` of the file in each packet")
 	cmd.Flags().DurationVar(&freshness, "freshness", 10*time.Second, "the segments' freshness period")
+	cmd.Flags().BoolVar(&hidden, "hidden", false, "also publish the files and folders whose names start with a dot")
 	return cmd
 }
 
@@ -67,6 +70,8 @@ func getCommand() *cobra.Command {
 		switch {
 		case options.Window < 1 || options.Window > 1<<16 || options.Retries < 0:
 			return errors.New("--window must be from 1 to 65536, and --retries at least 0")
+		case options.Patience < 0:
+			return errors.New("--wait must not be negative")
 		case cliutil.WantsJSON(s.Command) && path == "":
 			return errors.New("--json needs --output, since both would use standard output")
 		}
@@ -81,6 +86,7 @@ func getCommand() *cobra.Command {
 	flags.BoolVarP(&quiet, "quiet", "q", false, "show neither progress nor a summary")
 	flags.IntVar(&options.Window, "window", transfer.DefaultWindow, "most Interests in flight")
 	flags.IntVar(&options.Retries, "retries", transfer.DefaultRetries, "most retransmissions of one segment")
+	flags.DurationVar(&options.Patience, "wait", transfer.DefaultPatience, "how long to wait for a router or a route that goes away during the fetch")
 	return cmd
 }
 
@@ -92,7 +98,8 @@ type getReport struct {
 }
 
 func get(s *session, path string, quiet bool, options transfer.Options) error {
-	object, err := transfer.Discover(s.conn, s.name)
+	options.Notify = s.notify
+	object, err := transfer.DiscoverPatiently(s.conn, s.name, options)
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,9 @@ package transfer
 
 import "time"
 
-const initialWindow = 4
+// initialWindow applies from the second round trip, since the first segment is
+// asked for alone. It is where a window of 4 would be by then.
+const initialWindow = 8
 
 // window is additive-increase, multiplicative-decrease with slow start.
 type window struct {

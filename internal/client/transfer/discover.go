@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -16,6 +17,8 @@ type Object struct {
 	Name ndn.Name
 	// Stale is true if only a cache knew of it, so that a newer version may exist.
 	Stale bool
+	// fromProducer is true if fresh metadata named it.
+	fromProducer bool
 	// only is the packet of an object that is not segmented.
 	only *ndn.Data
 }
@@ -28,19 +31,23 @@ func Discover(conn *app.Conn, name ndn.Name) (Object, error) {
 	}
 	metadata := ndn.InterestSpec{Name: name.Append(metadataKeyword), CanBePrefix: true, MustBeFresh: true}
 	data, err := ask(conn, metadata, 3)
+	if refusedWith(err, ndn.NackNoRoute) {
+		// The producer's word outranks a copy that a cache still holds.
+		err = cmp.Or(checkExists(conn, name), err)
+	}
 	if unanswered(err) {
 		metadata.MustBeFresh = false
 		data, err = ask(conn, metadata, 1)
 	}
 	if err == nil {
 		versioned, err := readMetadata(data)
-		return Object{Name: versioned, Stale: !metadata.MustBeFresh}, err
+		return Object{Name: versioned, Stale: !metadata.MustBeFresh, fromProducer: metadata.MustBeFresh}, err
 	}
 	if unanswered(err) {
 		data, err = ask(conn, ndn.InterestSpec{Name: name, CanBePrefix: true}, 2)
 	}
 	if err != nil {
-		return Object{}, fmt.Errorf("cannot find %s: %w", name, err)
+		return Object{}, fmt.Errorf("cannot find %s: %w", name, explainDiscovery(err))
 	}
 	return objectOf(name, data)
 }

@@ -14,8 +14,9 @@ import (
 
 // Defaults for Options.
 const (
-	DefaultWindow  = 256
-	DefaultRetries = 10
+	DefaultWindow   = 256
+	DefaultRetries  = 10
+	DefaultPatience = 30 * time.Second
 )
 
 const (
@@ -23,6 +24,9 @@ const (
 	lookahead = 16
 	// refusalRetries is for Nacks that waiting is unlikely to cure.
 	refusalRetries = 3
+	// singleSteps is how many segments are asked for one at a time, from a
+	// producer that does not say where the end is until it comes.
+	singleSteps    = 8
 	unknownSegment = math.MaxUint64
 )
 
@@ -33,6 +37,10 @@ type Options struct {
 	// Progress, if set, hears of the bytes written and of an estimate of the
 	// total, which is -1 while unknown.
 	Progress func(written, total int64)
+	// Patience bounds the wait for a forwarder or a route that has gone.
+	Patience time.Duration
+	// Notify, if set, is given sentences for the user about such waits.
+	Notify func(string)
 }
 
 // Result describes a finished fetch.
@@ -45,7 +53,8 @@ type Result struct {
 // request is a segment that has been asked for and has not come.
 type request struct {
 	sentAt, due time.Time
-	retries     int
+	// waits counts the repeats for lack of a route, which use up no retries.
+	retries, waits int
 	// cause is why the latest try failed, if that is known before it is due.
 	cause error
 }
@@ -67,6 +76,13 @@ type fetcher struct {
 	failed  map[uint64]error
 
 	toAsk, toWrite, last uint64
+	received             uint64 // segments so far
+
+	outage outage
+	// hadRoute means that a missing route may only be a router's restart.
+	hadRoute bool
+	// stale means that the producer was gone from the start, so segments prove no route.
+	stale bool
 }
 
 // Fetch writes an object's content to out, in order.
@@ -81,22 +97,58 @@ func Fetch(conn *app.Conn, object Object, out io.Writer, o Options) (Result, err
 	f := &fetcher{
 		Options: o, conn: conn, prefix: object.Name, out: out, window: newWindow(o.Window), last: unknownSegment,
 		pending: map[uint64]*request{}, arrived: map[uint64][]byte{}, failed: map[uint64]error{},
+		outage: newOutage(o), stale: object.Stale, hadRoute: object.fromProducer,
 	}
 	for f.toWrite <= f.last {
-		if err := f.step(); err != nil {
+		err := f.step()
+		if errors.Is(err, app.ErrLost) {
+			err = f.resume(err)
+		}
+		if err != nil {
 			return f.Result, err
 		}
 	}
 	return f.Result, nil
 }
 
-func (f *fetcher) step() error {
-	for len(f.pending) < int(f.window.size) && f.toAsk <= f.last && f.toAsk-f.toWrite < uint64(lookahead*f.Window) {
+// resume reconnects, and goes back to the first segment that has not come.
+func (f *fetcher) resume(cause error) error {
+	if err := f.outage.reconnect(f.conn, cause); err != nil {
+		return fmt.Errorf("%s, after %d bytes: %w", f.prefix, f.Bytes, err)
+	}
+	f.Retransmissions += len(f.pending)
+	clear(f.pending)
+	clear(f.failed)
+	f.toAsk, f.nextDue, f.window, f.hadRoute = f.toWrite, time.Time{}, newWindow(f.Window), true
+	return nil
+}
+
+// horizon returns the highest segment to ask for now. An Interest past the end
+// goes unsatisfied, so while the end is unknown, the fetch risks fewer of those
+// than it has had segments.
+func (f *fetcher) horizon() uint64 {
+	if f.last != unknownSegment {
+		return f.last
+	}
+	return f.received + max(f.received, singleSteps) - singleSteps
+}
+
+func (f *fetcher) fillWindow() error {
+	for ; len(f.pending) < int(f.window.size) && f.toAsk <= f.horizon() && f.toAsk-f.toWrite < uint64(lookahead*f.Window); f.toAsk++ {
+		if _, held := f.arrived[f.toAsk]; held {
+			continue // it came before the connection was lost
+		}
 		f.pending[f.toAsk] = &request{}
 		if err := f.send(f.toAsk); err != nil {
 			return err
 		}
-		f.toAsk++
+	}
+	return nil
+}
+
+func (f *fetcher) step() error {
+	if err := f.fillWindow(); err != nil {
+		return err
 	}
 	packet, err := f.conn.Receive(f.nextDue)
 	switch {
@@ -117,7 +169,7 @@ func (f *fetcher) step() error {
 func (f *fetcher) send(segment uint64) error {
 	r := f.pending[segment]
 	r.sentAt, r.cause = time.Now(), app.ErrTimeout
-	r.due = r.sentAt.Add(backOff(f.roundTrip.Timeout(), r.retries))
+	r.due = r.sentAt.Add(backOff(f.roundTrip.Timeout(), r.retries+r.waits))
 	f.noteDue(r)
 	_, err := f.conn.Ask(ndn.InterestSpec{Name: f.prefix.Append(ndn.Numbered(ndn.Segment, segment))})
 	return err
@@ -137,19 +189,44 @@ func (f *fetcher) retryOverdue() error {
 			f.noteDue(r)
 			continue
 		}
-		f.window.shrink(now, r.sentAt)
-		nack, refused := errors.AsType[*app.NackError](r.cause)
-		if r.retries >= f.Retries || refused && !transient(nack.Reason) && r.retries >= refusalRetries {
+		if segment > f.last {
 			delete(f.pending, segment)
-			f.failed[segment] = fmt.Errorf("%w, after %d tries", r.cause, r.retries+1)
 			continue
 		}
-		r.retries++
+		if err := f.countRepeat(now, r); err != nil {
+			delete(f.pending, segment)
+			f.failed[segment] = err
+			continue
+		}
 		f.Retransmissions++
 		if err := f.send(segment); err != nil {
 			return err
 		}
 	}
+	return nil
+}
+
+// countRepeat accounts for another try of an overdue request, or says why it gets none.
+func (f *fetcher) countRepeat(now time.Time, r *request) error {
+	// Until the producer has registered again, that of a shorter prefix may disown its files.
+	routeGone := f.hadRoute && refusedWith(r.cause, ndn.NackNoRoute) || f.outage.begun() && refusedWith(r.cause, nackAbsent)
+	if routeGone && f.Patience > 0 {
+		waiting := f.outage.awaitRoute()
+		if !waiting {
+			return fmt.Errorf("gave up after %v, as %w", f.Patience, explainSegment(r.cause))
+		}
+		r.waits++
+		return nil
+	}
+	if !f.hadRoute && refusedWith(r.cause, nackAbsent) {
+		return explainSegment(r.cause)
+	}
+	f.window.shrink(now, r.sentAt)
+	nack, refused := errors.AsType[*app.NackError](r.cause)
+	if r.retries >= f.Retries || refused && !transient(nack.Reason) && r.retries >= refusalRetries {
+		return fmt.Errorf("%w, after %d tries", explainSegment(r.cause), r.retries+r.waits+1)
+	}
+	r.retries++
 	return nil
 }
 
@@ -190,11 +267,14 @@ func (f *fetcher) onData(packet *app.Packet) {
 		return
 	}
 	f.arrived[segment] = packet.Data.Content()
+	f.received++
+	f.hadRoute = f.hadRoute || !f.stale
+	f.outage.end()
 	if last, ok := packet.Data.FinalBlock().Number(ndn.Segment); ok {
 		f.last = min(f.last, max(last, segment))
 	}
 	now := time.Now()
-	if r.retries == 0 {
+	if r.retries+r.waits == 0 {
 		f.roundTrip.Observe(now.Sub(r.sentAt))
 	}
 	if packet.Frame.CongestionMark > 0 {

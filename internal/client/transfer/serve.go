@@ -31,6 +31,9 @@ var metadataKeyword = ndn.Component{Type: ndn.Keyword, Value: []byte("metadata")
 // It keeps no copy. A file's version is the time it last changed, or the time
 // that publishing began if that is later, so one name never has two contents.
 type Publisher struct {
+	// ServeHidden also publishes the names in a folder that start with a dot.
+	ServeHidden bool
+
 	prefix      ndn.Name
 	segmentSize int
 	freshness   time.Duration
@@ -84,7 +87,7 @@ func (p *Publisher) Serve(conn *app.Conn) error {
 		if wire := p.answer(request.Interest); data.Parse(wire) == nil && request.Interest.Matches(&data) {
 			return conn.Answer(request, wire)
 		}
-		return conn.Refuse(request, ndn.NackNoRoute)
+		return conn.Refuse(request, p.refusal(request.Interest))
 	})
 }
 
@@ -97,15 +100,16 @@ type version struct {
 
 var errNotPublished = errors.New("not a regular file")
 
+// Without O_NONBLOCK, opening a FIFO would wait for a writer.
+const openFlags = os.O_RDONLY | syscall.O_NONBLOCK
+
 // open opens the file that generic components name, below the prefix.
 func (p *Publisher) open(path []string) (v version, err error) {
-	// Without O_NONBLOCK, opening a FIFO would wait for a writer.
-	const flags = os.O_RDONLY | syscall.O_NONBLOCK
 	switch {
 	case p.folder != nil:
-		v.File, err = p.folder.OpenFile(filepath.Join(path...), flags, 0)
+		v.File, err = p.openInFolder(path)
 	case len(path) == 0:
-		v.File, err = os.OpenFile(p.path, flags, 0)
+		v.File, err = os.OpenFile(p.path, openFlags, 0)
 	default:
 		err = errNotPublished
 	}
@@ -116,6 +120,17 @@ func (p *Publisher) open(path []string) (v version, err error) {
 		return v, errors.Join(fmt.Errorf("%s: %w", v.Name(), err), v.Close())
 	}
 	return v, nil
+}
+
+func (p *Publisher) openInFolder(path []string) (*os.File, error) {
+	if p.ServeHidden {
+		return p.folder.OpenFile(filepath.Join(path...), openFlags, 0)
+	}
+	resolved, err := resolveVisible(p.folder, path)
+	if err != nil {
+		return nil, err
+	}
+	return p.folder.OpenFile(resolved, openFlags, 0)
 }
 
 func (p *Publisher) identify(file *os.File) (number uint64, size int64, err error) {
