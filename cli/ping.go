@@ -48,6 +48,13 @@ func pingCommand() *cobra.Command {
 		if options.Count < 0 || min(options.Interval, options.Timeout) < time.Millisecond {
 			return errors.New("--count must be at least 0, and --interval and --timeout at least 1ms")
 		}
+		options.Recover = func(cause error) error {
+			recovery := app.Recovery{Notify: s.notify}
+			if options.Count > 0 { // a script is waiting for the end
+				recovery.Deadline = time.Now().Add(transfer.DefaultPatience)
+			}
+			return s.conn.Recover(cause, recovery)
+		}
 		var r pingReport
 		err := ping.Run(s.conn, s.name, options, func(o ping.Outcome) {
 			if line := r.add(o); !cliutil.WantsJSON(s.Command) {
@@ -83,7 +90,7 @@ func pingServerCommand() *cobra.Command {
 			return err
 		}
 		s.PrintErrf("answering pings to %s\n", s.name)
-		return s.untilInterrupted(ping.Serve(s.conn, size, freshness))
+		return s.keepServing(ping.Prefix(s.name), func() error { return ping.Serve(s.conn, size, freshness) })
 	}))
 	cmd.Flags().IntVar(&size, "size", 0, "`bytes` of payload")
 	cmd.Flags().DurationVar(&freshness, "freshness", time.Second, "the replies' freshness period")

@@ -23,9 +23,9 @@ func produceCommand() *cobra.Command {
 		}
 		s.PrintErrf("producing under %s\n", s.name)
 		answered := 0
-		err := traffic.Produce(s.conn, func() { answered++ })
+		err := s.keepServing(s.name, func() error { return traffic.Produce(s.conn, func() { answered++ }) })
 		s.PrintErrf("answered %d Interests\n", answered)
-		return s.untilInterrupted(err)
+		return err
 	}))
 }
 

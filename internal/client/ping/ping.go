@@ -34,6 +34,8 @@ func Serve(conn *app.Conn, size int, freshness time.Duration) error {
 type Options struct {
 	Count             int // 0 for no end
 	Interval, Timeout time.Duration
+	// Recover, if set, is given the error of a lost connection. If it returns nil, the pings go on.
+	Recover func(error) error
 }
 
 // Outcome is the fate of one ping.
@@ -101,6 +103,11 @@ func (p *pinger) listenOnce(deadline time.Time) error {
 		for len(p.pending) > 0 && time.Since(p.pending[0].sentAt) >= p.Timeout {
 			p.finish(p.pending[0].name, app.ErrTimeout)
 		}
+	case errors.Is(err, app.ErrLost) && p.Recover != nil:
+		for len(p.pending) > 0 {
+			p.finish(p.pending[0].name, app.ErrTimeout) // no answer can come on a new connection
+		}
+		return p.Recover(err)
 	case err != nil:
 		return err
 	case packet.Data != nil:
