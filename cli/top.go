@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -91,19 +93,36 @@ func (now *sample) since(then *sample) topReport {
 	return r
 }
 
-// lines has room for so many rows in its two tables together.
-func (r *topReport) lines(status *statusReport, rows int) []string {
-	lines := []string{fmt.Sprintf("%s, up %s: %d faces, %d PIT entries, %s of %s cached", status.Name, time.Duration(status.UptimeSeconds)*time.Second,
-		status.Faces, status.PITEntries, humanize.IBytes(status.CachedBytes), humanize.IBytes(status.CapacityBytes)), "", "PREFIX\tSCHEME\tREQUESTS/S\tHIT RATIO\tCACHED"}
-	prefixes := r.Prefixes[:min(len(r.Prefixes), max(rows/2, rows-len(r.Faces)))]
-	for _, p := range prefixes {
-		lines = append(lines, fmt.Sprintf("%s\t%s\t%.0f\t%s\t%s", p.Prefix, p.Scheme, p.Hits+p.Misses, p.ratio, humanize.IBytes(p.Bytes)))
+func topSummary(status *statusReport) string {
+	return fmt.Sprintf("%s, up %s: %d faces, %d PIT entries, %s of %s cached", status.Name, time.Duration(status.UptimeSeconds)*time.Second,
+		status.Faces, status.PITEntries, humanize.IBytes(status.CachedBytes), humanize.IBytes(status.CapacityBytes))
+}
+
+func (r *topReport) prefixTable() *topTable {
+	t := &topTable{
+		noun: "prefixes", nameColumn: 0, expendable: []int{1, 4},
+		headings:      []string{"PREFIX", "SCHEME", "REQUESTS/S", "HIT RATIO", "CACHED"},
+		shortHeadings: []string{"PREFIX", "SCHEME", "REQ/S", "HITS", "CACHED"},
 	}
-	lines = append(lines, "", "ID\tFACE\tINTERESTS/S IN, OUT\tDATA/S IN, OUT\tMBIT/S IN, OUT")
-	for _, f := range r.Faces[:min(len(r.Faces), rows-len(prefixes))] {
-		lines = append(lines, fmt.Sprintf("%d\t%s\t%.0f, %.0f\t%.0f, %.0f\t%.1f, %.1f", f.ID, f.Name, f.InInterests, f.OutInterests, f.InData, f.OutData, f.InBits/1e6, f.OutBits/1e6))
+	for _, p := range r.Prefixes {
+		t.rows = append(t.rows, []string{p.Prefix.String(), p.Scheme, fmt.Sprintf("%.0f", p.Hits+p.Misses), p.ratio, humanize.IBytes(p.Bytes)})
 	}
-	return lines
+	return t
+}
+
+func (r *topReport) faceTable() *topTable {
+	t := &topTable{
+		noun: "faces", nameColumn: 1, expendable: []int{3, 2},
+		headings:      []string{"ID", "FACE", "INTERESTS/S IN, OUT", "DATA/S IN, OUT", "MBIT/S IN, OUT"},
+		shortHeadings: []string{"ID", "FACE", "INT/S I,O", "DATA/S I,O", "MBIT/S I,O"},
+	}
+	for _, f := range r.Faces {
+		t.rows = append(t.rows, []string{
+			fmt.Sprint(f.ID), f.Name, fmt.Sprintf("%.0f, %.0f", f.InInterests, f.OutInterests),
+			fmt.Sprintf("%.0f, %.0f", f.InData, f.OutData), fmt.Sprintf("%.1f, %.1f", f.InBits/1e6, f.OutBits/1e6),
+		})
+	}
+	return t
 }
 
 // quitOnQ returns what restores the terminal.
@@ -139,32 +158,60 @@ func topCommand() *cobra.Command {
 		if live {
 			defer quitOnQ(quit)()
 		}
-		then, err := takeSample(s)
-		for shown := 0; err == nil && (count == 0 || shown < count); shown++ {
-			select {
-			case <-ctx.Done():
-				return nil
-			case <-time.After(interval):
-			}
-			then, err = showTop(s, then, live)
-		}
-		return s.untilInterrupted(err)
+		return s.untilInterrupted(watchTop(ctx, s, interval, count, live))
 	}))
 	cmd.Flags().DurationVarP(&interval, "interval", "i", time.Second, "time between views")
 	cmd.Flags().IntVarP(&count, "count", "c", 0, "views to show (default: until interrupted)")
 	return cmd
 }
 
-func showTop(s *session, then *sample, live bool) (*sample, error) {
-	now, err := takeSample(s)
+// watchTop shows count views, or with 0, views until ctx ends. A live one replaces the last.
+func watchTop(ctx context.Context, s *session, interval time.Duration, count int, live bool) error {
+	resized := make(chan os.Signal, 1)
+	if live {
+		signal.Notify(resized, unix.SIGWINCH)
+		defer signal.Stop(resized)
+	}
+	latest, err := takeSample(s)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	r, rows := now.since(then), 1<<30
-	if _, height, err := term.GetSize(unix.Stdout); live && err == nil {
-		const headings, clearScreen = 6, "\x1b[H\x1b[J"
-		rows = max(height-headings, 2)
-		_, _ = fmt.Fprint(s.OutOrStdout(), clearScreen)
+	var rates topReport
+	due := time.After(interval)
+	for shown := 0; count == 0 || shown < count; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-resized:
+			if shown == 0 {
+				continue
+			}
+		case <-due:
+			now, err := takeSample(s)
+			if err != nil {
+				return err
+			}
+			rates, latest, due = now.since(latest), now, time.After(interval)
+			shown++
+		}
+		if err := showTop(s, &rates, topSummary(latest.status), live); err != nil {
+			return err
+		}
 	}
-	return now, cliutil.Report(s.Command, r, r.lines(now.status, rows)...)
+	return nil
+}
+
+func showTop(s *session, r *topReport, summary string, live bool) error {
+	if !live {
+		return cliutil.Report(s.Command, r, slices.Concat([]string{summary, ""}, r.prefixTable().tabbed(), []string{""}, r.faceTable().tabbed())...)
+	}
+	width, height, err := term.GetSize(unix.Stdout)
+	if err != nil || width == 0 || height == 0 {
+		width, height = 80, 24 // a serial line does not know its size
+	}
+	// The cursor takes the last line. Wrapping is off in case a name has wide characters.
+	const clearScreen, wrapOff, wrapOn = "\x1b[H\x1b[J", "\x1b[?7l", "\x1b[?7h"
+	lines := fitScreen(summary, r.prefixTable(), r.faceTable(), width, height-1)
+	_, err = fmt.Fprintln(s.OutOrStdout(), clearScreen+wrapOff+strings.Join(lines, "\n")+wrapOn)
+	return err
 }
