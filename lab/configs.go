@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"forwarderd/daemon/config"
@@ -51,11 +50,10 @@ func (f *deploymentFlags) prepare(topology string, maxNodes int) (*experiment.Se
 	s := all[0]
 	s.Topology, s.MaxNodes, s.RouteToAll = topology, maxNodes, true
 	if flags := f.cmd.Flags(); !flags.Changed("cache-ratio") && !flags.Changed("cache-packets") {
-		size, err := humanize.ParseBytes(f.capacity)
-		if err != nil || size == 0 || size > 16<<40 || strings.Contains(f.capacity, ",") {
-			return nil, fmt.Errorf("--capacity is a size such as 512MiB, not %q", f.capacity)
+		s.CacheBytes, err = parseCapacity(f.capacity)
+		if err != nil {
+			return nil, err
 		}
-		s.CacheBytes = int64(size)
 	}
 	if err := s.Check(); err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"forwarderd/cs/scheme"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
+	"forwarderd/lab/internal/topology"
 )
 
 type settings = experiment.Settings
@@ -21,7 +22,7 @@ type settings = experiment.Settings
 // sweepFlag is a flag that takes a list of values, each of which makes a run.
 type sweepFlag struct {
 	name, help string
-	// field points to the setting: a *string, *float64, *int or *uint64.
+	// field points to the setting: a *string, *float64, *int or *uint64, or an *int64 for bytes.
 	field func(*settings) any
 	// network is true of the flags that say what the routers run, not what is asked of them.
 	network bool
@@ -32,6 +33,7 @@ var sweepFlags = []sweepFlag{
 	{"contents", "the `number` of contents in the catalogue", func(s *settings) any { return &s.Contents }, true},
 	{"cache-ratio", "the `share` of the catalogue that all caches hold together", func(s *settings) any { return &s.CacheRatio }, true},
 	{"cache-packets", "the `packets` that each cache holds, in place of --cache-ratio", func(s *settings) any { return &s.CachePackets }, true},
+	{capacityFlag, "the `size` of each cache, such as 256MiB, in place of --cache-ratio; adds the link cost saved", func(s *settings) any { return &s.CacheBytes }, false},
 	{"zipf", "the `exponent` of popularity", func(s *settings) any { return &s.Zipf }, false},
 	{"plateau", "the `q` of Mandelbrot-Zipf popularity", func(s *settings) any { return &s.Plateau }, false},
 	{"rate", "`requests` a second in the whole network", func(s *settings) any { return &s.Rate }, false},
@@ -59,14 +61,20 @@ func (f *sweepFlag) text(s *settings) string {
 		return strconv.FormatFloat(*field, 'f', -1, 64)
 	case *int:
 		return strconv.Itoa(*field)
+	case *int64:
+		return strconv.FormatInt(*field, 10)
 	}
 	return fmt.Sprint(*f.field(s).(*uint64))
 }
 
-func (f *sweepFlag) set(s *settings, text string) error {
-	if field, isText := f.field(s).(*string); isText {
+func (f *sweepFlag) set(s *settings, text string) (err error) {
+	switch field := f.field(s).(type) {
+	case *string:
 		*field = text
 		return nil
+	case *int64:
+		*field, err = parseCapacity(text)
+		return err
 	}
 	n, err := strconv.ParseFloat(text, 64)
 	if percent, ok := strings.CutSuffix(text, "%"); ok && slices.Contains(shareFlags, f.name) {
@@ -120,7 +128,9 @@ func addNetworkFlags(cmd *cobra.Command, base settings) *experimentFlags {
 func addExperimentFlags(cmd *cobra.Command, base settings) *experimentFlags {
 	f := addNetworkFlags(cmd, base)
 	f.addSweeps(false)
-	cmd.Flags().StringVar(&f.base.TraceFile, "trace", "", "a CSV `file` of requests to replay")
+	cmd.Flags().StringVar(&f.base.TraceFile, "trace", "", "a CSV `file` of requests to replay; --warmup is then 0, and with --capacity the topology is "+topology.OneCache+", unless they are given")
+	cmd.MarkFlagsMutuallyExclusive(capacityFlag, "cache-ratio")
+	cmd.MarkFlagsMutuallyExclusive(capacityFlag, "cache-packets")
 	cmd.Flags().IntVar(&f.base.Seeds, "seeds", 1, "runs of each setting, for confidence intervals")
 	return f
 }
@@ -189,6 +199,7 @@ func (f *experimentFlags) expand() (all []settings, err error) {
 	}
 	for i := range all {
 		f.fitToTrace(&all[i])
+		f.fitToCapacity(&all[i])
 	}
 	return all, err
 }
@@ -230,6 +241,18 @@ func (f *experimentFlags) fitToTrace(s *settings) {
 	}
 	if !f.cmd.Flags().Changed("requests") {
 		s.Requests = max(s.Trace.Len()-s.Warmup, 1)
+	}
+}
+
+// fitToCapacity replays a trace as the router that recorded it saw it: at one
+// cache, unless told otherwise, and with its files still made of segments.
+func (f *experimentFlags) fitToCapacity(s *settings) {
+	if s.CacheBytes == 0 {
+		return
+	}
+	s.CacheRatio, s.KeepFiles = 0, s.Trace != nil
+	if s.Trace != nil && !f.cmd.Flags().Changed("topology") {
+		s.Topology = topology.OneCache
 	}
 }
 

@@ -27,7 +27,7 @@ func Main() {
 		// the second must not cut the cleaning up short.
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM)
 	}
-	cliutil.Run(Command(), os.Args[1:])
+	cliutil.Run(Command(), completeReportFlag(os.Args[1:]))
 }
 
 // Command returns the root of fwlab's commands.

@@ -17,11 +17,29 @@ import (
 	"forwarderd/internal/outfile"
 	"forwarderd/internal/version"
 	"forwarderd/lab/internal/report"
+	"forwarderd/lab/internal/topology"
 )
+
+const defaultReport = "fwlab-report.html"
+
+// completeReportFlag gives a file to a --report that has none. A flag whose value
+// pflag knows to be optional could no longer be written as --report FILE.
+func completeReportFlag(args []string) []string {
+	args = slices.Clone(args)
+	for i, arg := range args {
+		if arg == "--" {
+			break // the rest is a command for exec
+		}
+		if arg == "--report" && (i+1 == len(args) || strings.HasPrefix(args[i+1], "--")) {
+			args[i] += "=" + defaultReport
+		}
+	}
+	return args
+}
 
 // addReportFlag also has the path checked before the runs, which may be long.
 func addReportFlag(cmd *cobra.Command, path *string) {
-	cmd.Flags().StringVar(path, "report", "", "write a page with charts to this HTML `file`, or the first chart to an SVG file")
+	cmd.Flags().StringVar(path, "report", "", "write a page with charts to this HTML `file`, or the first chart to an SVG file; alone, it writes "+defaultReport)
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if kind := strings.ToLower(filepath.Ext(*path)); slices.Contains([]string{".pdf", ".png", ".jpg", ".eps", ".csv", ".json", ".md", ".txt"}, kind) {
 			return fmt.Errorf("--report writes .html or .svg, not %s", kind)
@@ -60,6 +78,9 @@ func commandLine() string {
 }
 
 func writePage(cmd *cobra.Command, path string, sections []report.Section) error {
+	if path == defaultReport {
+		printNote(cmd, "the report goes to "+path)
+	}
 	if !strings.EqualFold(filepath.Ext(path), ".svg") {
 		page := report.Page{Title: cmd.CommandPath(), Command: commandLine(), Version: version.String(), Sections: sections}
 		return outfile.Write(path, page.Write)
@@ -75,14 +96,14 @@ func writePage(cmd *cobra.Command, path string, sections []report.Section) error
 func labelOf(r *result, varying []setting, except string) string {
 	words := []string{r.Scheme}
 	for _, c := range varying {
-		if value := c.of(&r.Settings); c.name != "scheme" && c.name != except && value != "" {
+		if value := c.label(&r.Settings); c.name != "scheme" && c.name != except && value != "" {
 			words = append(words, c.name+" "+value)
 		}
 	}
 	return strings.Join(words, ", ")
 }
 
-// chartsOf draws lines along the first number that varies, or else bars.
+// chartsOf draws lines along the capacity or the first number that varies, or else bars.
 func chartsOf(results []result, varying []setting) (charts []report.Chart) {
 	var along setting
 	number := func(c *setting, r *result) (float64, error) { return strconv.ParseFloat(c.of(&r.Settings), 64) }
@@ -91,12 +112,18 @@ func chartsOf(results []result, varying []setting) (charts []report.Chart) {
 			along = c
 		}
 	}
+	if i := slices.IndexFunc(varying, func(c setting) bool { return c.name == capacityFlag }); i >= 0 {
+		along = varying[i]
+	}
 	title := ""
 	if !slices.ContainsFunc(varying, func(c setting) bool { return c.name == "topology" }) {
 		title = filepath.Base(results[0].Topology)
 	}
-	for _, f := range []figure{hitRatio, latency, linkCost} {
+	for _, f := range chartedFigures(results) {
 		chart := report.Chart{Title: title, X: along.name, Y: f.heading}
+		if along.name == capacityFlag {
+			chart.X, chart.SizeLabel = "Cache size", formatCapacity
+		}
 		for i := range results {
 			r := &results[i]
 			point := report.Point{Y: f.of(&r.Figures)}
@@ -113,6 +140,35 @@ func chartsOf(results []result, varying []setting) (charts []report.Chart) {
 	return charts
 }
 
+func chartedFigures(results []result) []figure {
+	switch {
+	case !hasCapacity(results):
+		return []figure{hitRatio, latency, linkCost}
+	case onOneCache(results): // whose links have no delay
+		return []figure{hitRatio, costSaved}
+	}
+	return []figure{hitRatio, costSaved, latency}
+}
+
+func onOneCache(results []result) bool {
+	return !slices.ContainsFunc(results, func(r result) bool { return r.Topology != topology.OneCache })
+}
+
+// explainResults says what a reader needs to know of the figures.
+func explainResults(results []result) []string {
+	text := []string{"With --seeds, the charts also show 95% confidence intervals."}
+	if seeds := results[0].Seeds; seeds > 1 {
+		text[0] = fmt.Sprintf("Each figure is the mean of %d seeds, with its 95%% confidence interval.", seeds)
+	}
+	if hasCapacity(results) {
+		text = append(text, "Link cost saved is a share of what the same requests cost with no caching.")
+	}
+	if onOneCache(results) {
+		text = append(text, "There is one cache, and every miss costs the same, so the share of the cost that is saved follows the hit ratio.")
+	}
+	return text
+}
+
 // writeReport puts the leading charts before the usual ones.
 func writeReport(cmd *cobra.Command, path string, results []result, leading ...report.Chart) error {
 	if path == "" {
@@ -123,21 +179,17 @@ func writeReport(cmd *cobra.Command, path string, results []result, leading ...r
 	for _, c := range settingColumns(results) {
 		if c.varies(results) {
 			varying = append(varying, c)
-		} else if value := c.of(&results[0].Settings); value != "0" {
+		} else if value := c.label(&results[0].Settings); value != "0" {
 			fixed = append(fixed, []string{c.name, cmp.Or(value, "-")})
 		}
 	}
-	intervals := "With --seeds, the charts also show 95% confidence intervals."
-	if seeds := results[0].Seeds; seeds > 1 {
-		intervals = fmt.Sprintf("Each figure is the mean of %d seeds, with its 95%% confidence interval.", seeds)
-	}
-	return writePage(cmd, path, []report.Section{
-		{Heading: "Results", Text: []string{intervals}, Table: tableOf(results), Charts: append(leading, chartsOf(results, varying)...)},
-		{
+	sections := []report.Section{{Heading: "Results", Text: explainResults(results), Table: tableOf(results), Charts: append(leading, chartsOf(results, varying)...)}}
+	if !onOneCache(results) {
+		sections = append(sections, report.Section{
 			Heading: "Where the hits happened", Maps: report.Maps(results, func(r *result) string { return labelOf(r, varying, "") }),
 			Text: []string{fmt.Sprintf("An orange disc's area is the share of the requests that a cache answered. Consumers are blue, and producers green. "+
 				"The first seed of up to %d runs is drawn, for topologies of up to %d nodes.", report.MaxMaps, report.MaxMapNodes)},
-		},
-		{Heading: "Settings", Table: fixed, Text: results[0].Graph.Notes},
-	})
+		})
+	}
+	return writePage(cmd, path, append(sections, report.Section{Heading: "Settings", Table: fixed, Text: results[0].Graph.Notes}))
 }

@@ -29,7 +29,9 @@ var (
 	hitRatio = figure{"hit_ratio", "Hit ratio", 4, func(f *experiment.Figures) float64 { return f.HitRatio }}
 	latency  = figure{"latency_ms", "Latency ms", 2, func(f *experiment.Figures) float64 { return f.LatencyMs }}
 	linkCost = figure{"link_cost", "Link cost", 2, func(f *experiment.Figures) float64 { return f.LinkCost }}
-	figures  = []figure{
+	// costSaved is only for results that have a capacity.
+	costSaved = figure{"link_cost_saved", "Link cost saved", 4, func(f *experiment.Figures) float64 { return *f.LinkCostSaved }}
+	figures   = []figure{
 		hitRatio, latency, linkCost,
 		{"control_bytes", "Control bytes", 1, func(f *experiment.Figures) float64 { return f.ControlBytes }},
 		{"aggregated_ratio", "Aggregated", 4, func(f *experiment.Figures) float64 { return f.AggregatedRatio }},
@@ -39,6 +41,13 @@ var (
 		{"data_bytes", "", 1, func(f *experiment.Figures) float64 { return f.DataBytes }},
 	}
 )
+
+func figuresOf(results []result) []figure {
+	if hasCapacity(results) {
+		return slices.Insert(slices.Clone(figures), 1, costSaved)
+	}
+	return figures
+}
 
 // cell returns a result's figure, with its confidence interval if it has one.
 func (f *figure) cell(r *result) string {
@@ -55,10 +64,20 @@ type setting struct {
 	of   func(*settings) string
 }
 
+// label returns a value as people read it, where of returns it as programs do.
+func (c *setting) label(s *settings) string {
+	if c.name == capacityFlag {
+		return formatCapacity(s.CacheBytes)
+	}
+	return c.of(s)
+}
+
 // settingColumns returns a column for each flag, and each parameter that is given.
 func settingColumns(results []result) (columns []setting) {
 	for _, flag := range sweepFlags {
-		columns = append(columns, setting{flag.name, flag.text})
+		if flag.name != capacityFlag || hasCapacity(results) {
+			columns = append(columns, setting{flag.name, flag.text})
+		}
 	}
 	columns[0].of = func(s *settings) string { return filepath.Base(s.Topology) }
 	columns = append(columns, setting{"size", func(s *settings) string {
@@ -89,11 +108,11 @@ func tableOf(results []result) [][]string {
 		}
 	}
 	for _, c := range settingColumns(results) {
-		if c.name == "scheme" || c.varies(results) {
-			add(c.name, func(r *result) string { return cmp.Or(c.of(&r.Settings), "-") })
+		if c.name == "scheme" || c.name == capacityFlag || c.varies(results) {
+			add(c.name, func(r *result) string { return cmp.Or(c.label(&r.Settings), "-") })
 		}
 	}
-	for _, f := range figures {
+	for _, f := range figuresOf(results) {
 		if f.heading != "" {
 			add(f.heading, f.cell)
 		}
@@ -125,7 +144,7 @@ func printCSV(cmd *cobra.Command, results []result) error {
 		rows[0] = append(rows[0], strings.ReplaceAll(c.name, "-", "_"))
 	}
 	rows[0] = append(rows[0], "seeds")
-	for _, f := range figures {
+	for _, f := range figuresOf(results) {
 		rows[0] = append(rows[0], f.key, f.key+"_ci95")
 	}
 	for i := range results {
@@ -134,7 +153,7 @@ func printCSV(cmd *cobra.Command, results []result) error {
 			*row = append(*row, asText(c.of(&r.Settings)))
 		}
 		*row = append(*row, strconv.Itoa(r.Seeds))
-		for _, f := range figures {
+		for _, f := range figuresOf(results) {
 			interval := ""
 			if r.CI95 != nil {
 				interval = strconv.FormatFloat(f.of(r.CI95), 'f', -1, 64)

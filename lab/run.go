@@ -20,7 +20,7 @@ func runOnDaemons(cmd *cobra.Command, o testbed.Options, routes *routingFlag, al
 		if err := cmp.Or(all[i].Check(), testbed.Check(&all[i])); err != nil {
 			return nil, err
 		}
-		seconds += float64(all[i].Seeds*(all[i].Warmup+all[i].Requests)) / all[i].Rate
+		seconds += float64(all[i].Seeds) * all[i].Seconds(all[i].Warmup+all[i].Requests)
 	}
 	if o.Folder, err = testbed.FolderOf(fmt.Sprint(cmd.Name(), "-", os.Getpid())); err != nil {
 		return nil, err

@@ -50,7 +50,7 @@ func simulate(cmd *cobra.Command, all []settings) ([]result, error) {
 }
 
 // experimentCommand makes a command that runs what its flags describe, and prints the results.
-func experimentCommand(use, short string, base settings, run func(*cobra.Command, []settings) ([]result, error)) *cobra.Command {
+func experimentCommand(use, short string, base settings, run runner) *cobra.Command {
 	var flags *experimentFlags
 	var asCSV bool
 	var report string
@@ -59,7 +59,12 @@ func experimentCommand(use, short string, base settings, run func(*cobra.Command
 		if err != nil {
 			return err
 		}
-		results, err := run(cmd, all)
+		var results []result
+		if all[0].CacheBytes > 0 {
+			results, err = runWithSavings(cmd, run, all)
+		} else {
+			results, err = run(cmd, all)
+		}
 		if err != nil {
 			return err
 		}
@@ -78,6 +83,7 @@ func experimentCommand(use, short string, base settings, run func(*cobra.Command
 
 func simCommand() *cobra.Command {
 	cmd := experimentCommand("sim", "Run an experiment in virtual time", experiment.Default(), simulate)
-	cmd.Example = "  fwlab sim --topology tree:31 --scheme none,lce,utilcache+lfu,offline --zipf 0.8,1.0 --seeds 3"
+	cmd.Example = "  fwlab sim --topology tree:31 --scheme none,lce,utilcache+lfu,offline --zipf 0.8,1.0 --seeds 3\n" +
+		"  fwlab sim --trace requests.csv --capacity 256MiB,1GiB,4GiB --scheme lce,auto --report sizes.html"
 	return cmd
 }

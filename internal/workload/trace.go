@@ -29,6 +29,8 @@ type Trace struct {
 
 	rows  []Request
 	sizes []int16 // by content; -1 if not given
+	// files has, by content, the file of which it is a segment, or 0.
+	files []uint32
 	timed bool
 }
 
@@ -118,6 +120,7 @@ func parseTrace(path string, raw []byte) (*Trace, error) {
 		r.rows[i].At -= first
 	}
 	r.timed = r.cell[timeColumn] >= 0
+	r.groupFiles()
 	return r.Trace, nil
 }
 

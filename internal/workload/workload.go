@@ -49,6 +49,8 @@ type Spec struct {
 	MaxSize int `json:"max_size"`
 	// Trace, unless nil, replaces all but the rate and sizes, which it may lack.
 	Trace *Trace `json:"-"`
+	// KeepFiles keeps the segments of a trace's files together; see Generator.File.
+	KeepFiles bool `json:"-"`
 }
 
 // Default returns the workload of a command that is given no flags.
@@ -82,6 +84,14 @@ func (s *Spec) Steady() bool {
 // EqualSizes reports whether every payload has one size.
 func (s *Spec) EqualSizes() bool {
 	return s.MinSize == s.MaxSize && (s.Trace == nil || !s.Trace.sized())
+}
+
+// Seconds returns about how long the first so many requests take. A trace must have them.
+func (s *Spec) Seconds(requests int) float64 {
+	if s.Trace != nil && s.Trace.timed {
+		return s.Trace.rows[requests-1].At.Seconds()
+	}
+	return float64(requests) / s.Rate
 }
 
 // Popularity returns the distribution of ranks over the files.
@@ -165,7 +175,7 @@ const (
 
 // Producer returns the producer of a content.
 func (g *Generator) Producer(content uint64) int {
-	file := (content - 1) / uint64(g.spec.Segments)
+	file := (cmp.Or(g.File(content), content) - 1) / uint64(g.spec.Segments)
 	if file < uint64(len(g.placed)) {
 		return int(g.placed[file])
 	}

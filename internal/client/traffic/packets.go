@@ -1,11 +1,13 @@
 // Package traffic makes synthetic load, for the simulator and for real routers.
 //
 // A content is named <prefix>/<number>/<payload size>, so a producer needs no
-// catalogue. Its packets are written without allocating or hashing.
+// catalogue. A segment of a file has both in its segment number instead.
+// Packets are written without allocating or hashing.
 package traffic
 
 import (
 	"encoding/binary"
+	"math"
 	"strconv"
 	"time"
 
@@ -22,12 +24,26 @@ const (
 
 // AppendName appends the name of a content.
 func AppendName(name, prefix ndn.Name, content uint64, size int) ndn.Name {
-	name = append(name, prefix...)
-	for _, n := range [...]uint64{content, uint64(size)} {
-		start := len(name)
-		name = strconv.AppendUint(append(name, byte(ndn.Generic), 0), n, 10)
-		name[start+1] = byte(len(name) - start - 2)
+	return appendDecimal(appendDecimal(append(name, prefix...), content), uint64(size))
+}
+
+// sizeBits is the low bits of a segment number, which hold the payload's size.
+const sizeBits = 14
+
+// AppendSegmentName appends <prefix>/<file>/seg=<content and size>. The names of
+// a file's segments differ only in that number, which is how schemes know them.
+func AppendSegmentName(name, prefix ndn.Name, file, content uint64, size int) ndn.Name {
+	name, number := appendDecimal(append(name, prefix...), file), content<<sizeBits|uint64(size)
+	if number <= math.MaxUint32 {
+		return binary.BigEndian.AppendUint32(append(name, byte(ndn.Segment), 4), uint32(number))
 	}
+	return binary.BigEndian.AppendUint64(append(name, byte(ndn.Segment), 8), number)
+}
+
+func appendDecimal(name ndn.Name, n uint64) ndn.Name {
+	start := len(name)
+	name = strconv.AppendUint(append(name, byte(ndn.Generic), 0), n, 10)
+	name[start+1] = byte(len(name) - start - 2)
 	return name
 }
 
@@ -50,6 +66,10 @@ func ParseName(name ndn.Name) (content uint64, size int, ok bool) {
 	}
 	content, hasContent := decimal(before)
 	bytes, hasSize := decimal(last)
+	if number, isSegment := last.Number(ndn.Segment); isSegment {
+		content, bytes = number>>sizeBits, number%(1<<sizeBits)
+		hasSize = content > 0
+	}
 	return content, int(bytes), hasContent && hasSize && bytes <= workload.MaxSize
 }
 

@@ -21,6 +21,8 @@ type Figures struct {
 	DataBytes    float64 `json:"data_bytes"`
 	ControlBytes float64 `json:"control_bytes"`
 	Unanswered   float64 `json:"unanswered"`
+	// LinkCostSaved is a share of the link cost with no caching. It is nil unless that has been run too.
+	LinkCostSaved *float64 `json:"link_cost_saved,omitempty"`
 }
 
 func (f *Figures) all() []*float64 {

@@ -15,6 +15,7 @@ import (
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/network"
 	"forwarderd/lab/internal/topology"
+	"forwarderd/ndn"
 )
 
 // Offline is the placement that knows every rate beforehand. It is no scheme.
@@ -38,6 +39,8 @@ type Settings struct {
 	// unless CachePackets gives the size of each.
 	CacheRatio   float64 `json:"cache_ratio"`
 	CachePackets int     `json:"cache_packets"`
+	// CacheBytes, unless 0, replaces both with the size of each cache as a real router is given it.
+	CacheBytes int64 `json:"capacity,omitempty"`
 	// LinkCosts, unless empty, are drawn at random for the links.
 	LinkCosts []float64 `json:"link_costs,omitempty"`
 	// Upgraded, unless nil, lists the routers that have a cache. With Hybrid the
@@ -58,11 +61,9 @@ type Settings struct {
 	// Seeds is how many runs there are, from Seed up.
 	Seeds int `json:"seeds"`
 
-	// The rest are for real routers. CacheBytes, unless 0, is the size of each
-	// cache, and MaxNodes, unless 0, bounds the topology.
-	CacheBytes int64 `json:"-"`
-	MaxNodes   int   `json:"-"`
-	RouteToAll bool  `json:"-"`
+	// The rest are for real routers. MaxNodes, unless 0, bounds the topology.
+	MaxNodes   int  `json:"-"`
+	RouteToAll bool `json:"-"`
 }
 
 // Default returns the settings of a command that is given no flags.
@@ -238,7 +239,7 @@ func (s *Setup) matchConsumers() {
 		}
 		s.consumerOf = append(s.consumerOf, number)
 	}
-	if t := s.Network.Topology; dealt > 0 {
+	if t := s.Network.Topology; dealt > 0 && t.Name != topology.OneCache {
 		t.Notes = append(t.Notes, fmt.Sprintf("%d of the trace's consumers are not in the topology, and are dealt out to its consumers in turn", dealt))
 	}
 }
@@ -253,6 +254,14 @@ type Stream struct {
 func (s *Setup) Stream() Stream {
 	consumers, producers := s.Weights()
 	return Stream{workload.New(s.Spec, s.Seed, consumers, producers), s.consumerOf}
+}
+
+// AppendName appends the name of a content, given the prefix of its producer.
+func (s Stream) AppendName(name, prefix ndn.Name, content uint64) ndn.Name {
+	if file := s.File(content); file != 0 {
+		return traffic.AppendSegmentName(name, prefix, file, content, s.Size(content))
+	}
+	return traffic.AppendName(name, prefix, content, s.Size(content))
 }
 
 // Next returns the next request.

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"image/color"
+	"math"
 	"slices"
 	"strconv"
 
@@ -30,6 +31,8 @@ type Series struct {
 type Chart struct {
 	Title, X, Y string
 	Series      []Series
+	// SizeLabel, unless nil, labels an X axis of bytes.
+	SizeLabel func(bytes int64) string
 }
 
 // Add adds a point to a series, which it makes if need be.
@@ -115,6 +118,10 @@ func (c *Chart) lines(p *plot.Plot, legend *plot.Legend) error {
 			}
 		}
 	}
+	if c.SizeLabel != nil {
+		c.scaleBySize(p, ticks)
+		return nil
+	}
 	if len(ticks) <= 10 {
 		p.X.Tick.Marker = ticks
 	}
@@ -122,6 +129,24 @@ func (c *Chart) lines(p *plot.Plot, legend *plot.Legend) error {
 		p.X.Scale = plot.LogScale{}
 	}
 	return nil
+}
+
+// scaleBySize gives each doubling of a size the same width. Y starts at 0, so that a small gain looks small.
+func (c *Chart) scaleBySize(p *plot.Plot, ticks plot.ConstantTicks) {
+	const mostLabels = 8
+	slices.SortFunc(ticks, func(a, b plot.Tick) int { return cmp.Compare(a.Value, b.Value) })
+	labelledAt, leastStep := 0.0, math.Pow(p.X.Max/p.X.Min, 1.0/(mostLabels+1))
+	for i := range ticks {
+		tick := &ticks[i]
+		tick.Label = ""
+		if tick.Value >= labelledAt*leastStep {
+			tick.Label, labelledAt = c.SizeLabel(int64(tick.Value)), tick.Value
+		}
+	}
+	p.X.Tick.Marker, p.Y.Min = ticks, min(p.Y.Min, 0)
+	if p.X.Max > p.X.Min {
+		p.X.Scale = plot.LogScale{}
+	}
 }
 
 func (c *Chart) bars(p *plot.Plot, _ *plot.Legend) error {

@@ -101,7 +101,7 @@ func (s *simulation) issue(w workload.Request) {
 }
 
 func (s *simulation) nameOfContent(content uint64) ndn.Name {
-	s.name = traffic.AppendName(s.name[:0], s.prefixes[s.stream.Producer(content)], content, s.stream.Size(content))
+	s.name = s.stream.AppendName(s.name[:0], s.prefixes[s.stream.Producer(content)], content)
 	return s.name
 }
 
@@ -174,7 +174,7 @@ func (s *simulation) appendData(b []byte, name ndn.Name, content uint64, size in
 	if s.hollow {
 		size = max(longestName-len(name), 0)
 	}
-	return traffic.AppendData(b, name, content, size)
+	return traffic.AppendData(b, name, content, s.miniature.payload(name, size))
 }
 
 func (s *simulation) satisfy(w wish) {

@@ -82,7 +82,7 @@ func (n *node) boot() error {
 		caching[0].Evict = s.future.policy()
 	}
 	random := rand.New(rand.NewPCG(s.random.Uint64(), uint64(n.index)))
-	options := fw.Options{Shards: 1, Key: table.HashKey(random.Uint64()), Capacity: n.Capacity}
+	options := fw.Options{Shards: 1, Key: table.HashKey(random.Uint64()), Capacity: s.miniature.capacity(n.Capacity)}
 	if n.InDomain {
 		options.Domain = domain.New(domain.Config{Name: n.Name, Key: domainKey, Peers: n.Peers, Discover: s.Discovers}, random.Uint64())
 	}
@@ -241,6 +241,9 @@ func (n *node) transmit(p *port, frame *ndn.Frame) {
 }
 
 func (s *simulation) account(p *port, frame *ndn.Frame) {
+	if s.miniature.shrinks() {
+		frame = s.atFullSize(frame)
+	}
 	if data := s.totals.Count(frame, p.cost, p.hops); s.hollow && data != nil {
 		s.totals.DataBytes += uint64(traffic.DataSize(experiment.NameOf(data), s.MaxSize)-len(data)) * p.hops
 	}

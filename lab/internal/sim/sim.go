@@ -24,6 +24,8 @@ type simulation struct {
 	prefixes []ndn.Name
 	// hollow is true if payloads are of one size, and no agent weighs its traffic against them.
 	hollow bool
+	// miniature takes its place where caches are sized in bytes.
+	miniature miniature
 	// future is nil but for Belady's yardstick.
 	future *future
 
@@ -43,14 +45,22 @@ type simulation struct {
 	frame        ndn.Frame
 	message      fw.Message
 	name, packet []byte
+	fullFrame    ndn.Frame
+	fullData     []byte
 }
 
 func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	s := &simulation{Setup: setup, stream: setup.Stream(), random: rand.New(rand.NewPCG(setup.Seed, 0x73696d)), nodes: make([]node, len(setup.Nodes))}
-	s.hollow = setup.EqualSizes() && !slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain })
 	s.waiting = map[wish]uint32{}
 	for number := range setup.Producers {
 		s.prefixes = append(s.prefixes, network.ContentPrefix(number))
+	}
+	switch {
+	case slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain }): // its agents need the true sizes
+	case setup.CacheBytes > 0:
+		s.miniature = s.chooseMiniature()
+	default:
+		s.hollow = setup.EqualSizes()
 	}
 	if setup.IsBelady() {
 		var err error

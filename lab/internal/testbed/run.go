@@ -176,7 +176,7 @@ func (r *run) phase(ctx context.Context, requests, restarts int) ([]*traffic.Con
 			at, content := share[0].At, share[0].Content
 			share = share[1:]
 			r.progress(1)
-			return traffic.Wish{At: at - first, Name: traffic.AppendName(nil, network.ContentPrefix(r.stream.Producer(content)), content, r.stream.Size(content))}, true
+			return traffic.Wish{At: at - first, Name: r.stream.AppendName(nil, network.ContentPrefix(r.stream.Producer(content)), content)}, true
 		}}
 		consumers = append(consumers, c)
 		group.Go(func() error { return c.Run(r.conns[i], start) })

@@ -37,7 +37,11 @@ var formats = []format{
 
 // Load reads a file, or runs a generator such as tree:255 with a seed.
 func Load(source string, seed uint64) (*Topology, error) {
-	if _, err := os.Stat(source); errors.Is(err, fs.ErrNotExist) && IsGenerator(source) {
+	_, err := os.Stat(source)
+	switch noFile := errors.Is(err, fs.ErrNotExist); {
+	case noFile && source == OneCache:
+		return oneCache(), nil
+	case noFile && IsGenerator(source):
 		return generate(source, seed)
 	}
 	raw, err := textfile.Read(source, MaxFileSize)
