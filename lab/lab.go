@@ -34,5 +34,5 @@ func Main() {
 func Command() *cobra.Command {
 	return cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
 		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), benchCommand(),
-		configsCommand(), upCommand(), statusCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
+		configsCommand(), upCommand(), statusCommand(), metricsCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
 }

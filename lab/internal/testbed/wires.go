@@ -218,7 +218,7 @@ func (w *wires) remote(node, index int) (face.URI, error) {
 }
 
 func (w *wires) listen() config.Listen {
-	return config.Listen{UDP: []netip.AddrPort{netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort)}, Metrics: "127.0.0.1:9363"}
+	return config.Listen{UDP: []netip.AddrPort{netip.AddrPortFrom(netip.IPv4Unspecified(), face.DefaultPort)}, Metrics: metricsAddress}
 }
 
 func (w *wires) enter(node int) error { return w.namespaces[node].enter() }
