@@ -27,12 +27,12 @@ func Main() {
 		// the second must not cut the cleaning up short.
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM)
 	}
-	cliutil.Run(Command(), os.Args[1:])
+	cliutil.Run(Command(), completeReportFlag(os.Args[1:]))
 }
 
 // Command returns the root of fwlab's commands.
 func Command() *cobra.Command {
 	return cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
 		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), benchCommand(),
-		configsCommand(), upCommand(), statusCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
+		configsCommand(), upCommand(), statusCommand(), metricsCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
 }

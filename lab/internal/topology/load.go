@@ -40,7 +40,11 @@ func Load(source string, seed uint64) (*Topology, error) {
 	if path, random := strings.CutSuffix(source, RandomProducers); random {
 		return loadWithRandomProducers(path, seed)
 	}
-	if _, err := os.Stat(source); errors.Is(err, fs.ErrNotExist) && IsGenerator(source) {
+	_, err := os.Stat(source)
+	switch noFile := errors.Is(err, fs.ErrNotExist); {
+	case noFile && source == OneCache:
+		return oneCache(), nil
+	case noFile && IsGenerator(source):
 		return generate(source, seed)
 	}
 	raw, err := textfile.Read(source, MaxFileSize)
