@@ -122,14 +122,14 @@ func (t *traceFile) writeOldest() {
 	}
 }
 
-// shown keeps a segment's number, by which schemes know the packets of one file.
+// shown keeps a segment or sequence number, by which schemes know the packets of one file.
 func (t *traceFile) shown(name ndn.Name) ndn.Name {
 	if t.hash == nil {
 		return name
 	}
 	const hashSize = 12
 	file := name
-	if _, isSegment := name.At(-1).Number(ndn.Segment); isSegment {
+	if last := name.At(-1); (last.Type == ndn.Segment || last.Type == ndn.SequenceNumber) && len(last.Value) <= 8 {
 		file = name.Prefix(-1)
 	}
 	t.hash.Reset()

@@ -16,7 +16,7 @@ import (
 
 func benchCommand() *cobra.Command {
 	var b bench.Bench
-	const suites = "udp, unix, ethernet, traffic, growth, schemes, management and memory"
+	const suites = "udp, unix, ethernet, traffic, growth, schemes, management, capture and memory"
 	cmd := cliutil.Reporting(cliutil.Command("bench [SUITE]", "Measure forwarding beside a bare relay, and nfd and ndnd if they are on PATH", func(cmd *cobra.Command, args []string) error {
 		cases := slices.DeleteFunc(bench.Cases(), func(c bench.Case) bool { return len(args) > 0 && c.Suite != args[0] && c.Name != args[0] })
 		switch {

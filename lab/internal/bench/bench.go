@@ -157,7 +157,7 @@ type series struct {
 func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) (results []Result, _ error) {
 	all := make([]series, len(rigs))
 	rounds := b.Rounds
-	if slices.ContainsFunc(rigs, func(r *rig) bool { return r.Managed }) {
+	if slices.ContainsFunc(rigs, func(r *rig) bool { return r.Managed || r.Listed }) {
 		rounds = min(rounds, 5) // each takes seconds
 	}
 	for round := range rounds {

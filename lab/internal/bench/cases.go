@@ -37,6 +37,17 @@ func Cases() (cases []Case) {
 		{Name: "left alone", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000}},
 		{Name: "changed, listed and scraped", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000, Managed: true}},
 	}})
+	cases = append(cases, Case{"management", "miss, a million packets", []Variant{
+		{Name: "left alone", Program: Forwarderd, Load: Load{Window: 64, CachePackets: 1_000_000}},
+		{Name: "with cache names", Program: Forwarderd, Load: Load{Window: 64, CachePackets: 1_000_000, Listed: true}},
+	}})
+	for _, plain := range []Variant{{Name: "miss", Load: miss}, {Name: "miss, offload", Load: Load{Window: 256, Offload: true}}} {
+		captured := plain.Load
+		captured.Captured = true
+		cases = append(cases, Case{"capture", plain.Name + ", captured", []Variant{
+			{Name: "left alone", Program: Forwarderd, Load: plain.Load}, {Name: "a capture that matches nothing", Program: Forwarderd, Load: captured},
+		}})
+	}
 	for _, mib := range []int64{32, 256} {
 		shifting := Load{Window: 256, Offload: true, CacheBytes: mib << 20}
 		cases = append(cases, Case{"memory", fmt.Sprintf("shifting sizes, %d MiB", mib), []Variant{

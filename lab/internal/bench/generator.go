@@ -39,6 +39,8 @@ type Load struct {
 	CacheBytes int64
 	// Managed adds route changes, listings and scrapes.
 	Managed bool
+	// Listed adds a page of the cache's names, and Captured a capture that matches nothing.
+	Listed, Captured bool
 	// payload, unless 0, replaces the usual size.
 	payload int
 	// Ethernet uses veth pairs, and Unix the applications' socket, with 8000-byte payloads.

@@ -10,6 +10,8 @@ import (
 
 	"forwarderd/internal/client/app"
 	"forwarderd/internal/control"
+	"forwarderd/internal/inspect"
+	"forwarderd/ndn"
 )
 
 // managed is a load beside an operator's work. A turn lasts until that is done once.
@@ -18,11 +20,13 @@ type managed struct {
 	manager *app.Conn
 	routes  int
 	metrics string
+	// names has it list the cache in place of all that.
+	names bool
 }
 
 func (m *managed) turn(ctx context.Context, exchanges uint64, until time.Time) (sum tally, _ error) {
 	done := make(chan error, 1)
-	go func() { done <- cmp.Or(m.changeRoutes(), m.list(), m.scrape(ctx)) }()
+	go func() { done <- m.work(ctx) }()
 	for {
 		t, err := m.generator.turn(ctx, exchanges, until)
 		sum = tally{answered: sum.answered + t.answered, lost: sum.lost + t.lost, longestPause: max(sum.longestPause, t.longestPause)}
@@ -34,6 +38,24 @@ func (m *managed) turn(ctx context.Context, exchanges uint64, until time.Time) (
 			return sum, err
 		default:
 			until = time.Now().Add(10 * time.Millisecond)
+		}
+	}
+}
+
+func (m *managed) work(ctx context.Context) error {
+	if m.names {
+		_, err := control.Inspect(m.manager, control.Names, inspect.Page{Limit: 1000})
+		return err
+	}
+	return cmp.Or(m.changeRoutes(), m.list(), m.scrape(ctx))
+}
+
+// captureNothing reads a capture as the command does, until the connection ends.
+func captureNothing(manager *app.Conn) {
+	const pause = 50 * time.Millisecond
+	for filter := (inspect.Filter{Prefix: prefix.Append(ndn.Text("other"))}); ; time.Sleep(pause) {
+		if _, err := control.Inspect(manager, control.Capture, filter); err != nil {
+			return
 		}
 	}
 }

@@ -72,8 +72,11 @@ func (r *rig) startOnUDP(ctx context.Context) (err error) {
 	} else if manager, err = r.startForwarder(ctx, producer); err == nil && r.Routes == 0 {
 		err = addFace(manager, producer, nil, true)
 	}
-	if r.Managed {
-		r.generator = &managed{g, manager, r.Routes, r.metricsAddress()}
+	if r.Managed || r.Listed {
+		r.generator = &managed{g, manager, r.Routes, r.metricsAddress(), r.Listed}
+	}
+	if r.Captured && err == nil {
+		r.running.Go(func() { captureNothing(manager) })
 	}
 	for _, consumer := range g.consumers {
 		err = cmp.Or(err, consumer.connect(down))
