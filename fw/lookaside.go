@@ -82,6 +82,12 @@ func (s *Shard) sendToSource(source lookaside.Source, hints *ulcheader.Hints) {
 
 // readSources receives their packets. It is called between pipelines, never from one.
 func (s *Shard) readSources() {
+	if len(s.sources.all) > 0 {
+		s.readEachSource()
+	}
+}
+
+func (s *Shard) readEachSource() {
 	for _, source := range s.sources.all {
 		for p := source.Next(); p != nil; p = source.Next() {
 			s.receiveFromSource(p)

@@ -56,24 +56,28 @@ func (r Reason) String() string { return reasons[r].word }
 // History remembers why the latest few thousand names did not stay in a store. It
 // keeps only a part of each name's hash, so it may, rarely, mistake one for another.
 // A nil one remembers nothing.
-type History [1 << 14]uint32
+type History [1 << slotBits]uint16
 
-const reasonBits = 8
+// It is written for each eviction, so it is kept small enough for the processor's nearest cache.
+const slotBits, reasonBits = 13, 5
 
 // Note replaces what is known of a name.
 func (h *History) Note(hash uint64, r Reason) {
 	if h != nil {
-		h[hash%uint64(len(h))] = checkOf(hash)<<reasonBits | uint32(r)
+		h[hash%uint64(len(h))] = checkOf(hash) | uint16(r)
 	}
 }
 
 // Of returns the latest reason for a name, or 0.
 func (h *History) Of(hash uint64) Reason {
-	if h == nil || h[hash%uint64(len(h))]>>reasonBits != checkOf(hash) {
+	if h == nil {
 		return 0
 	}
-	return Reason(h[hash%uint64(len(h))])
+	if r := h[hash%uint64(len(h))] ^ checkOf(hash); r < 1<<reasonBits {
+		return Reason(r)
+	}
+	return 0
 }
 
 // checkOf takes bits that have chosen neither the slot nor the shard.
-func checkOf(hash uint64) uint32 { return uint32(hash>>14) << reasonBits >> reasonBits }
+func checkOf(hash uint64) uint16 { return uint16(hash>>slotBits) << reasonBits }
