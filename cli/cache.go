@@ -93,15 +93,21 @@ func cacheEraseCommand() *cobra.Command {
 			return err
 		}
 		// Under traffic there may always be more, so stop after a storeful.
-		var erased uint64
+		var erased, fromDisk uint64
+		hasDisk := false
 		for more := true; more && erased <= store.Entries; {
 			body, err := control.Command(s.conn, "cs/erase", control.Parameters{Name: &s.name})
 			if err != nil {
 				return err
 			}
 			erased, more = erased+control.Or(body.Count, 0), body.Capacity != nil
+			fromDisk, hasDisk = fromDisk+control.Or(body.DiskCount, 0), hasDisk || body.DiskCount != nil
 		}
-		return cliutil.Report(s.Command, map[string]uint64{"erased": erased}, fmt.Sprintf("erased %d packets", erased))
+		report, text := map[string]uint64{"erased": erased}, fmt.Sprintf("erased %d packets", erased)
+		if hasDisk {
+			report["erased_from_disk"], text = fromDisk, fmt.Sprintf("%s from memory, and %d from the disk", text, fromDisk)
+		}
+		return cliutil.Report(s.Command, report, text)
 	}))
 }
 

@@ -89,7 +89,7 @@ func pendingOf(e *inspect.Explanation) string {
 	}
 	text := "yes, for face " + strings.Join(parts, ", ")
 	for _, u := range e.Upstreams {
-		to := either(u.Face == table.DetourFace, "a neighbor", fmt.Sprint("face ", u.Face))
+		to := cmp.Or(map[table.FaceID]string{table.DetourFace: "a neighbor", table.DiskFace: "the disk"}[u.Face], fmt.Sprint("face ", u.Face))
 		text += fmt.Sprintf("; sent to %s %s ago%s", to, span(u.WaitedMs), either(u.Nack != "", " and refused: "+u.Nack, ""))
 	}
 	return text
@@ -105,7 +105,10 @@ func span(ms int64) time.Duration {
 }
 
 func cacheLines(e *inspect.Explanation) []string {
-	lines := []string{"cached\t" + either(e.Cached, "yes", "no: "+e.Why)}
+	lines := []string{"cached\t" + either(e.Cached, either(e.Tier == "disk", "yes, on the disk", "yes"), "no: "+e.Why)}
+	if e.Disk != nil {
+		lines = append(lines, "disk\t"+diskOf(e.Disk))
+	}
 	if e.Neighbor != nil {
 		lines = append(lines, "neighbor\t"+e.Neighbor.String()+" would be asked before the route")
 	}
@@ -119,6 +122,20 @@ func cacheLines(e *inspect.Explanation) []string {
 		lines = append(lines, "standing\t"+standingOf(e))
 	}
 	return lines
+}
+
+func diskOf(d *inspect.OnDisk) string {
+	switch p := d.Packet; {
+	case d.State == "off":
+		return "off after a fault, which forwarderd status shows"
+	case p != nil:
+		return fmt.Sprintf("%s, %d bytes, %s for %s", p.Name, p.Size, either(p.FreshForMs > 0, "fresh", "stale"), span(p.FreshForMs))
+	case d.OptedOut:
+		return "not there: its prefix has disk = false"
+	case d.State == "recovering":
+		return "not found so far; the disk is still being read"
+	}
+	return "not there"
 }
 
 func packetOf(p *inspect.Packet) string {

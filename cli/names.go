@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -32,8 +33,14 @@ func cacheNamesCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = cliutil.ReportList(s.Command, listing.Lines, "NAME\tSEGMENTS\tPACKETS\tFRESH\tSIZE\tHITS", func(l inspect.Line) []any {
-			return []any{l.Name, segmentsOf(&l), l.Packets, l.Fresh, humanize.IBytes(uint64(l.Bytes)), l.Hits}
+		onDisk := slices.ContainsFunc(listing.Lines, func(l inspect.Line) bool { return l.DiskPackets > 0 })
+		heading := "NAME\tSEGMENTS\tPACKETS\tFRESH\tSIZE\tHITS" + either(onDisk, "\tON DISK\tDISK SIZE", "")
+		err = cliutil.ReportList(s.Command, listing.Lines, heading, func(l inspect.Line) []any {
+			cells := []any{l.Name, segmentsOf(&l), l.Packets, l.Fresh, humanize.IBytes(uint64(l.Bytes)), l.Hits}
+			if onDisk {
+				cells = append(cells, l.DiskPackets, humanize.IBytes(uint64(l.DiskBytes)))
+			}
+			return cells
 		})
 		if listing.More && err == nil {
 			s.PrintErrf("note: there are more; go on with --after '%s', or list all with --limit 0\n", listing.Lines[len(listing.Lines)-1].Name)
@@ -68,5 +75,5 @@ func segmentsOf(l *inspect.Line) string {
 	case l.Segments[0] == l.Segments[1]:
 		return fmt.Sprint(l.Segments[0])
 	}
-	return fmt.Sprintf("%d-%d%s", l.Segments[0], l.Segments[1], either(uint64(l.Packets) <= l.Segments[1]-l.Segments[0], " with gaps", ""))
+	return fmt.Sprintf("%d-%d%s", l.Segments[0], l.Segments[1], either(uint64(max(l.Packets, l.DiskPackets)) <= l.Segments[1]-l.Segments[0], " with gaps", ""))
 }

@@ -26,6 +26,17 @@ import (
 type topReport struct {
 	Prefixes []prefixRates `json:"prefixes"`
 	Faces    []faceRates   `json:"faces"`
+	Disk     *diskRates    `json:"disk,omitempty"`
+}
+
+type diskRates struct {
+	State        string  `json:"state"`
+	Bytes        uint64  `json:"cached_bytes"`
+	Hits         float64 `json:"hits"`
+	ReadBytes    float64 `json:"read_bytes"`
+	WrittenBytes float64 `json:"written_bytes"`
+	ratio        string
+	requests     float64
 }
 
 type prefixRates struct {
@@ -88,6 +99,10 @@ func (now *sample) since(then *sample) topReport {
 			})
 		}
 	}
+	if d, old := now.status.Disk, then.status.Disk; d != nil && old != nil {
+		hits, misses := grown(d.Hits, old.Hits), grown(now.status.Misses, then.status.Misses)
+		r.Disk = &diskRates{d.State, d.Bytes, rate(d.Hits, old.Hits), rate(d.ReadBytes, old.ReadBytes), rate(d.WrittenBytes, old.WrittenBytes), hitRatio(hits, grown(misses, hits)), rate(misses, 0)}
+	}
 	slices.SortStableFunc(r.Prefixes, func(a, b prefixRates) int { return cmp.Compare(b.Hits+b.Misses, a.Hits+a.Misses) })
 	slices.SortStableFunc(r.Faces, func(a, b faceRates) int { return cmp.Compare(b.InBits+b.OutBits, a.InBits+a.OutBits) })
 	return r
@@ -103,6 +118,10 @@ func (r *topReport) prefixTable() *topTable {
 		noun: "prefixes", nameColumn: 0, expendable: []int{1, 4},
 		headings:      []string{"PREFIX", "SCHEME", "REQUESTS/S", "HIT RATIO", "CACHED"},
 		shortHeadings: []string{"PREFIX", "SCHEME", "REQ/S", "HITS", "CACHED"},
+	}
+	// The disk is asked for what the prefixes have missed.
+	if d := r.Disk; d != nil {
+		t.rows = append(t.rows, []string{"(disk)", d.State, fmt.Sprintf("%.0f", d.requests), d.ratio, humanize.IBytes(d.Bytes)})
 	}
 	for _, p := range r.Prefixes {
 		t.rows = append(t.rows, []string{p.Prefix.String(), p.Scheme, fmt.Sprintf("%.0f", p.Hits+p.Misses), p.ratio, humanize.IBytes(p.Bytes)})

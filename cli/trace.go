@@ -44,7 +44,7 @@ func traceCommand() *cobra.Command {
 				next = faceOf(hop.Via)
 			}
 			roundTrip := either(i == 0, "-", fmt.Sprintf("%.2f ms", hop.RoundTripMs))
-			lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s\t%s", i, hop.Router, roundTrip, either(hop.Cached, "yes", "no: "+plain(hop.Reason)), routeOf(hop.Explanation), next))
+			lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s\t%s", i, hop.Router, roundTrip, either(hop.Cached, either(hop.Tier == "disk", "on disk", "yes"), "no: "+plain(hop.Reason)), routeOf(hop.Explanation), next))
 		}
 		return cliutil.Report(s.Command, report, append(lines, "", report.ending(), report.verdict())...)
 	}))

@@ -3,6 +3,7 @@ package cs
 import (
 	"forwarderd/cs/scheme"
 	"forwarderd/ndn"
+	"forwarderd/ulcheader"
 )
 
 // Chosen returns the partition of exactly this prefix, if it has this scheme.
@@ -16,15 +17,25 @@ func (s *Store) Chosen(prefix ndn.Name, schemeName string) *Partition {
 // Walk visits a partition's packets among the next few entries after a cursor,
 // which starts at 0. It returns the next cursor, or 0 at the end.
 func (s *Store) Walk(p *Partition, cursor ID, visit func(*scheme.Packet)) ID {
-	return s.walk(cursor, func(id ID, e *entry) {
+	return s.walk(cursor, 4*stepSize, func(id ID, e *entry) {
 		if e.partition == p.id {
 			visit(s.describe(id))
 		}
 	})
 }
 
-func (s *Store) walk(cursor ID, visit func(ID, *entry)) ID {
-	for end := min(cursor+4*stepSize, s.entries.Last()); cursor < end; {
+// WalkCurrent is Walk, in shorter steps, for every packet that is no old version. It gives the ULC that each came with.
+func (s *Store) WalkCurrent(cursor ID, visit func(*scheme.Packet, ulcheader.Cost)) ID {
+	const step = 64
+	return s.walk(cursor, step, func(id ID, e *entry) {
+		if e.standing != superseded {
+			visit(s.describe(id), e.ulc)
+		}
+	})
+}
+
+func (s *Store) walk(cursor, step ID, visit func(ID, *entry)) ID {
+	for end := min(cursor+step, s.entries.Last()); cursor < end; {
 		cursor++
 		if e := s.entries.At(cursor); e.partition != 0 {
 			visit(cursor, e)

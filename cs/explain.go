@@ -32,7 +32,7 @@ func (s *Store) Wire(id ID) []byte { return s.packets.Bytes(s.entries.At(id).wir
 
 // List is Walk for the packets under a prefix, in whatever partition. Their names are views.
 func (s *Store) List(prefix ndn.Name, cursor ID, visit func(inspect.Packet)) ID {
-	return s.walk(cursor, func(id ID, e *entry) {
+	return s.walk(cursor, 4*stepSize, func(id ID, e *entry) {
 		if s.nameOf(e).HasPrefix(prefix) {
 			visit(s.summary(s.describe(id)))
 		}

@@ -56,6 +56,9 @@ type Partition struct {
 // Len counts the partition's packets.
 func (p *Partition) Len() int { return int(p.used.Packets) }
 
+// SchemeName returns that of the chosen scheme.
+func (p *Partition) SchemeName() string { return p.choice.Scheme.Name }
+
 func (p *Partition) add(e *entry, item evict.Item) {
 	holder := p.policy
 	if e.standing == superseded {

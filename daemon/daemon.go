@@ -20,6 +20,7 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/trust"
 	"forwarderd/internal/version"
 	"forwarderd/mgmt"
@@ -50,6 +51,9 @@ type Daemon struct {
 	// These are nil for a router that is in no domain.
 	domain *domain.Domain
 	agent  *agent.Runner
+
+	// disk is nil for a router that has no disk tier.
+	disk *disk.Runner
 
 	agentPackets chan *ndn.Frame
 
@@ -87,6 +91,7 @@ func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
 	d.openLog()
 	d.logNotes(c)
 	if err := d.assemble(); err != nil {
+		d.closeDisk()
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
@@ -130,11 +135,15 @@ func (d *Daemon) assemble() (err error) {
 	if described.Key != nil {
 		d.domain = domain.New(described, rand.Uint64())
 	}
+	diskPorts, err := d.openDisk()
+	if err != nil {
+		return err
+	}
 	d.router = fw.NewRouter(fw.Options{
 		Shards: shardCount(c), Key: table.HashKey(rand.Uint64()), Capacity: c.Capacity,
 		PITEntries: c.Limits.PITEntries, PITBytes: c.Limits.PITBytes,
 		Regions: c.Regions, DefaultHopLimit: c.DefaultHopLimit, Unsolicited: c.Unsolicited,
-		RemoteManagement: len(trusted) > 0 || c.Management.Trust.Localhop != nil, Domain: d.domain, KeepHistory: true,
+		RemoteManagement: len(trusted) > 0 || c.Management.Trust.Localhop != nil, Domain: d.domain, Disk: diskPorts, KeepHistory: true,
 	})
 	d.faces, err = face.NewSystem(d.router, choices.Resolved(), face.Options{
 		Limits: limitsOf(c, group), IdleTimeout: c.IdleTimeout, PartialPackets: c.Limits.PartialPackets, Cores: c.Cores, NoXDP: c.NoXDP,
@@ -143,11 +152,14 @@ func (d *Daemon) assemble() (err error) {
 	if err != nil {
 		return err
 	}
+	if d.disk != nil {
+		d.disk.Start(d.faces)
+	}
 	if d.domain != nil {
 		d.newAgent()
 	}
 	d.server = mgmt.NewServer(d.router, d.faces, mgmt.Options{
-		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: d.domain, Agent: d.agent, Log: d.log,
+		Name: c.Name, Version: "forwarderd " + version.String(), Choices: choices, Domain: d.domain, Agent: d.agent, Disk: d.disk, Log: d.log,
 		TrustedKeys: trusted, AnnouncementKeys: announcers, Trust: c.Management.Trust, Propagation: c.Management.Propagation,
 		Readvertise: c.Management.Readvertise, Reload: d.Reload, Dump: d.dump,
 	})
@@ -200,6 +212,10 @@ func (d *Daemon) MetricsAddress() string { return *cmp.Or(d.metricsAddress.Load(
 func (d *Daemon) Close() {
 	d.stop()
 	d.services.Wait()
+	if d.disk != nil {
+		d.saveToDisk()
+	}
 	d.faces.Close()
 	d.monitoring.Wait()
+	d.closeDisk()
 }

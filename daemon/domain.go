@@ -48,9 +48,9 @@ func (d *Daemon) newAgent() {
 			return false
 		}
 	})
-	a, name := agent.New(d.domain, d.router, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log), d.config.Name
+	a := agent.New(d.domain, d.router, agentRouter{d.faces, emit}, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), d.log)
 	a.ServeTraces(func(q inspect.Query) (*inspect.Explanation, error) {
-		return d.faces.Explain(context.Background(), name, q)
+		return d.server.Explain(context.Background(), q)
 	})
 	d.agent = agent.NewRunner(a, d.faces.Now)
 }

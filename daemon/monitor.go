@@ -46,7 +46,7 @@ func (d *Daemon) serveMonitoring(running context.Context, listen *config.Listen)
 	}
 	d.metricsAddress.Store(new(listener.Addr().String()))
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics.Handler(metrics.Sources{Router: d.router, Faces: d.faces, Domain: d.domain, Agent: d.agent, ReloadFailed: &d.reloadFailed}))
+	mux.Handle("GET /metrics", metrics.Handler(metrics.Sources{Router: d.router, Faces: d.faces, Domain: d.domain, Agent: d.agent, Disk: d.disk, ReloadFailed: &d.reloadFailed}))
 	mux.HandleFunc("GET /healthz", d.serveHealth)
 	if listen.Pprof {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)

@@ -14,6 +14,7 @@ import (
 	"forwarderd/face"
 	"forwarderd/fw"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/trust"
 	"forwarderd/mgmt"
 	"forwarderd/table"
@@ -210,6 +211,9 @@ func (d *Daemon) commit(next *change, group *uint32) {
 	}
 	if d.agent != nil {
 		d.agent.SetDomain(next.domain)
+	}
+	if d.disk != nil && d.config != next.Config {
+		_ = d.disk.Do(func(t *disk.Tier) { t.Configure(diskSettingsOf(next.Config)) }) // unless the router is stopping
 	}
 	d.level.Set(next.LogLevel)
 	d.faces.SetLimits(limitsOf(next.Config, group))

@@ -5,10 +5,19 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+
+	"forwarderd/daemon/config"
 )
 
-// reserveProcessors leaves one for management, since a busy loop never yields its own.
-func reserveProcessors(shards int) { runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), shards+1)) }
+// reserveProcessors leaves one for management, since a busy loop never yields its own,
+// and two for a disk tier and its reads.
+func reserveProcessors(c *config.Config) {
+	needed := shardCount(c) + 1
+	if c.Disk != nil {
+		needed += 2
+	}
+	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), needed))
+}
 
 // paceCollector lets garbage grow with the work of a collection, not with the
 // heap. Most of that is cached Data, which has no pointers to follow, and by

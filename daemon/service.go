@@ -48,7 +48,7 @@ func RunWith(ctx context.Context, path string, logs io.Writer, load func(path st
 	if err != nil {
 		return err
 	}
-	reserveProcessors(shardCount(c))
+	reserveProcessors(c)
 	notify := func(state string) { _, _ = systemd.SdNotify(false, state) } // systemd notices what it misses
 	d, err := Start(ctx, c, Options{Logs: logs, Path: path, Inherited: activation.Files(true), Notify: notify})
 	if err != nil {

@@ -134,5 +134,8 @@ func (s *System) eachLoop(ctx context.Context, do func(*link.Service)) error {
 	return nil
 }
 
+// WakeShard has one take a turn.
+func (s *System) WakeShard(index int) { s.env.Services[index].Post(func() {}) }
+
 // Wake has the shards notice a change to the FIB or the capacity.
 func (s *System) Wake() { s.env.WakeLoops() }

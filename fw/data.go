@@ -200,6 +200,9 @@ func (s *Shard) onData(m *Message) {
 		s.asked = append(s.asked, m.downstreams[i].asked)
 	}
 	partition := s.store.PartitionOf(m.data.Name())
+	if s.disk != nil {
+		s.offerToDisk(m, partition)
+	}
 	event := &s.dataEvent
 	s.describe(&event.Subject, m)
 	event.From, event.Asked, event.MustBeFresh = m.from, s.asked, m.solicited && !m.takesStale
@@ -287,6 +290,11 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 		s.describe(&event.Subject, m)
 		event.To, event.Asked, event.Hit, event.Cost, event.Hints = to, d.asked, false, m.cost, m.hints
 		event.Hints.Present = 0
+		source := m.from.ID
+		if source == table.DiskFace {
+			// The scheme has valued it by what fetching it once cost, but to others this router has served it.
+			event.Hit, event.Hints, source = true, ulcheader.Hints{}, table.ContentStoreFace
+		}
 		s.startFrame(m.data.Wire(), d.token[:d.tokenLength], d.endpoint)
 		s.frame.CongestionMark = m.congestionMark
 		if !to.Local {
@@ -296,7 +304,7 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 		if m.isAged {
 			event.Hints.SetFreshShare(ulcheader.FreshShareOf(m.freshUntil-s.now, m.data.Freshness()))
 		}
-		s.send(Data, to, m.from.ID, &event.Hints)
+		s.send(Data, to, source, &event.Hints)
 	}
 }
 

@@ -134,7 +134,7 @@ func (x *Explainer) Result() *inspect.Explanation {
 	unknown := x.reason == inspect.NoRoute || x.reason == inspect.Forgotten || x.reason == inspect.NeverAsked
 	switch {
 	case x.Cached:
-		x.Neighbor = nil
+		x.Tier, x.Neighbor = "memory", nil
 	case x.stale != nil && x.neverFresh:
 		x.Packet = x.stale
 		x.SetReason(inspect.NeverFresh)

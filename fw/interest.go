@@ -204,7 +204,7 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 	call := s.call.begin(e, m.from, interest)
 	call.hints, call.congestionMark, call.NonDiscovery = upstreamHints, m.congestionMark, m.nonDiscovery
 	if m.nextHop != 0 && m.scope != management {
-		if to := s.router.Faces.Get(m.nextHop); to != nil && to.ID != table.DetourFace && to.ID != table.AgentFace {
+		if to := s.router.Faces.Get(m.nextHop); to != nil && !slices.Contains(innerFaces, to.ID) {
 			s.revise(inspect.Forwarded, "")
 			call.Forward(to)
 		} else {
@@ -218,6 +218,9 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		s.reviseAfter(call, asked)
 	}
 }
+
+// innerFaces cannot be chosen by an application.
+var innerFaces = []table.FaceID{table.DetourFace, table.AgentFace, table.DiskFace}
 
 // dispatch has the strategy forward a call's Interest.
 func (s *Shard) dispatch(call *strategyCall, scope scope) {

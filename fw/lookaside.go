@@ -14,9 +14,10 @@ type sources struct {
 	all []lookaside.Source
 
 	// Scratch space.
-	miss    lookaside.Miss
-	packet  lookaside.Packet
-	message Message
+	miss     lookaside.Miss
+	packet   lookaside.Packet
+	keepable lookaside.Keepable
+	message  Message
 }
 
 func (s *sources) withFace(id table.FaceID) lookaside.Source {
@@ -51,24 +52,37 @@ func (s *Shard) lookAside(m *Message, e *table.Entry, forward ulcheader.Hints) b
 		return false
 	}
 	for _, source := range s.sources.all {
+		if s.store.NoServe && source.Face() == table.DiskFace {
+			continue
+		}
 		ticket, patience := source.Ask(miss)
 		if patience > 0 {
 			s.pit.Sent(s.now, e, source.Face(), &m.interest).Token = ticket
 			s.pit.SetTimeout(e, s.now+patience)
-			s.revise(inspect.Redirected, "")
+			s.revise(fateOfAsking(source), "")
 			return true
 		}
 	}
 	return false
 }
 
+func fateOfAsking(source lookaside.Source) inspect.Fate {
+	if source.Face() == table.DiskFace {
+		return inspect.ToDisk
+	}
+	return inspect.Redirected
+}
+
 // followFIB has the strategy forward an entry that has waited for a source.
 func (s *Shard) followFIB(e *table.Entry) {
+	redirected := e.Out[0].Face == table.DetourFace
 	e.Out = e.Out[:0]
 	s.pit.CancelTimeout(e)
 	if call := s.recallAny(e); call != nil {
-		// One try is enough: no router further on is to redirect it.
-		call.hints.Present = ulcheader.FieldDirect
+		if redirected {
+			// One try is enough: no router further on is to redirect it.
+			call.hints.Present = ulcheader.FieldDirect
+		}
 		s.dispatch(call, global)
 	}
 }
@@ -98,7 +112,11 @@ func (s *Shard) readEachSource() {
 func (s *Shard) receiveFromSource(p *lookaside.Packet) {
 	m := &s.sources.message
 	if p.Declined {
-		*m = Message{from: p.From, declined: p.Wire, hash: s.router.options.Key.Hash(p.Wire), downstreams: m.downstreams[:0]}
+		dataName := ndn.Name(p.Wire)
+		if dataName.At(-1).Type == ndn.ImplicitDigest {
+			dataName = dataName.Prefix(-1)
+		}
+		*m = Message{from: p.From, declined: p.Wire, hash: s.router.options.Key.Hash(dataName), downstreams: m.downstreams[:0]}
 		s.continueAt(s.router.ownerOf(m.hash), stepDeclined, m)
 		return
 	}
@@ -117,7 +135,7 @@ func (s *Shard) receiveFromSource(p *lookaside.Packet) {
 
 // onDeclined runs on the shard that owns the name.
 func (s *Shard) onDeclined(m *Message) {
-	s.matches = s.pit.AppendNamed(s.matches[:0], m.declined, m.hash)
+	s.matches = s.pit.AppendNamed(s.matches[:0], m.declined, s.router.options.Key.Hash(m.declined))
 	for _, e := range s.matches {
 		if s.abandonIfExpired(e) {
 			continue

@@ -13,6 +13,7 @@ import (
 	"forwarderd/cs"
 	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/coop/redirect"
+	"forwarderd/internal/lookaside"
 	"forwarderd/ndn"
 	"forwarderd/table"
 )
@@ -54,7 +55,9 @@ type Options struct {
 	Unsolicited     Unsolicited
 	// RemoteManagement lets other hosts reach the internal face by /localhop/nfd.
 	RemoteManagement bool
-	// KeepHistory lets an Explainer say why a name has left the store, for 64 KiB in each shard.
+	// Disk, unless nil, returns a shard's way to the disk tier.
+	Disk func(shard int) lookaside.Store
+	// KeepHistory lets an Explainer say why a name has left the store, for 16 KiB in each shard.
 	KeepHistory bool
 	// Domain is nil for a router that cooperates with none.
 	Domain *domain.Domain
@@ -85,6 +88,9 @@ func NewRouter(o Options) *Router {
 		pitLimits: table.NewPITLimits(o.PITEntries, o.PITBytes, o.Shards),
 	}
 	r.Faces.Put(&redirect.Face)
+	if o.Disk != nil {
+		r.Faces.Put(&table.Face{ID: table.DiskFace})
+	}
 	return r
 }
 

@@ -9,6 +9,7 @@ import (
 	"forwarderd/internal/container/cacheline"
 	"forwarderd/internal/coop/redirect"
 	"forwarderd/internal/inspect"
+	"forwarderd/internal/lookaside"
 	"forwarderd/ndn"
 	"forwarderd/table"
 	"forwarderd/ulcheader"
@@ -56,7 +57,8 @@ type Shard struct {
 	sweep      sweep
 	parked     parkedSearches
 	sources    sources
-	// redirects is one of the sources, or nil without a domain.
+	// These are the sources. Each is nil if the router has none.
+	disk      lookaside.Store
 	redirects *redirect.Source
 	taps      []*inspect.Tap
 	aliases   aliases
@@ -92,6 +94,10 @@ func NewShard(r *Router, index int, choices Choices, random *rand.Rand, out Outp
 		store:      cs.NewStore(r.Capacity, index, o.Key, random, choices.Caching, peers),
 		strategies: r.strategies.choose(o.Key, choices.Strategies),
 	}
+	if o.Disk != nil {
+		s.disk = o.Disk(index)
+		s.sources.all = append(s.sources.all, s.disk)
+	}
 	if o.Domain != nil {
 		s.redirects = redirect.New(o.Domain, r.FIB, random)
 		s.sources.all = append(s.sources.all, s.redirects)
@@ -115,6 +121,9 @@ func (s *Shard) Advance(now time.Duration) {
 	s.offerNewHops()
 	s.sweepSome()
 	s.resumeSearches()
+	if s.disk != nil {
+		s.disk.Advance(now)
+	}
 	s.readSources()
 }
 
@@ -124,7 +133,11 @@ func (s *Shard) NextDeadline() time.Duration {
 	if s.newHopsDue() || len(s.parked.messages) > 0 {
 		return s.now
 	}
-	return min(s.pit.NextExpiry(), s.store.NextDeadline(), s.nextSweep())
+	next := min(s.pit.NextExpiry(), s.store.NextDeadline(), s.nextSweep())
+	if s.disk != nil {
+		next = min(next, s.disk.NextDeadline())
+	}
+	return next
 }
 
 // Receive takes a packet that has arrived on a face. Any shard may receive any

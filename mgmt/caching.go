@@ -62,27 +62,6 @@ func (s *Server) listCaching(ctx context.Context, _ *request) (payload []byte, e
 	return payload, nil
 }
 
-func (s *Server) erase(ctx context.Context, r *request) *control.Response {
-	wanted := control.Or(r.Count, eraseLimit+1)
-	if wanted == 0 {
-		return failure(control.StatusMalformed, "the count must be above 0")
-	}
-	var erased int
-	var more bool
-	err := s.faces.EachShard(ctx, func(shard *fw.Shard) {
-		n, left := shard.Erase(*r.Name, int(min(wanted, eraseLimit))-erased)
-		erased, more = erased+n, more || left
-	})
-	if err != nil {
-		return failure(control.StatusInternal, "%v", err)
-	}
-	body := control.Parameters{Name: r.Name, Count: new(uint64(erased))}
-	if more && wanted > eraseLimit {
-		body.Capacity = new(uint64(eraseLimit)) // tells the client to ask again
-	}
-	return success(body)
-}
-
 func (s *Server) storeFlags() uint64 {
 	return control.Flag(!s.switches.NoAdmit, control.StoreAdmit) | control.Flag(!s.switches.NoServe, control.StoreServe)
 }
@@ -115,4 +94,15 @@ func (s *Server) describeStore(ctx context.Context, _ *request) ([]byte, error) 
 		Capacity: uint64(s.router.Capacity.Limit().Packets), Flags: s.storeFlags(),
 		Entries: uint64(stats.Store.Used.Packets), Hits: stats.Lookups.Hits, Misses: stats.Lookups.Misses,
 	}), nil
+}
+
+func (s *Server) describeDisk(context.Context, *request) ([]byte, error) {
+	if s.options.Disk == nil {
+		return nil, nil
+	}
+	d, err := s.options.Disk.Stats()
+	return control.Disk.Encode(control.DiskStatus{
+		State: d.State, Reason: d.Fault, Packets: uint64(d.Packets), Bytes: uint64(d.Bytes), CapacityBytes: uint64(d.Capacity),
+		Hits: d.Hits, WrittenBytes: d.Written, ReadBytes: d.Read,
+	}), err
 }

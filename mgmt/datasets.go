@@ -27,6 +27,7 @@ var datasets = map[string]lister{
 	control.Neighbors.Path:  (*Server).listNeighbors,
 	control.Partitions.Path: (*Server).listPartitions,
 	control.Config.Path:     (*Server).dumpConfig,
+	control.Disk.Path:       (*Server).describeDisk,
 	control.Store.Path:      (*Server).describeStore,
 }
 

@@ -10,6 +10,7 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/control"
 	"forwarderd/internal/coop/trace"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/inspect"
 	"forwarderd/ndn"
 )
@@ -68,19 +69,23 @@ func readQuestion(r *request, question any) error {
 	return nil
 }
 
-func (s *Server) explanationOf(ctx context.Context, q inspect.Query) (*inspect.Explanation, error) {
+// Explain says what an Interest would meet. Any goroutine may call it.
+func (s *Server) Explain(ctx context.Context, q inspect.Query) (*inspect.Explanation, error) {
 	e, err := s.faces.Explain(ctx, s.options.Name, q)
 	if err != nil {
 		return nil, failure(control.StatusMalformed, "no Interest can have that name: %v", err)
 	}
-	return e, nil
+	if s.options.Disk != nil {
+		err = s.options.Disk.Do(func(t *disk.Tier) { e.SetDisk(t.Explain(q)) })
+	}
+	return e, err
 }
 
 func (s *Server) explain(r *request) (func(context.Context) ([]byte, error), error) {
 	var q inspect.Query
 	err := readQuestion(r, &q)
 	return func(ctx context.Context) ([]byte, error) {
-		e, err := s.explanationOf(ctx, q)
+		e, err := s.Explain(ctx, q)
 		if err != nil {
 			return nil, err
 		}
@@ -95,7 +100,7 @@ func (s *Server) trace(r *request) (func(context.Context) ([]byte, error), error
 		err = failure(control.StatusMalformed, "a trace crosses at most %d links, for a name of at most %d bytes", trace.MaxDepth, trace.MaxName)
 	}
 	return func(ctx context.Context) ([]byte, error) {
-		e, err := s.explanationOf(ctx, q.Query)
+		e, err := s.Explain(ctx, q.Query)
 		if err != nil {
 			return nil, err
 		}
@@ -142,6 +147,16 @@ func (s *Server) listNames(r *request) (func(context.Context) ([]byte, error), e
 				lister.Add(&packets[i])
 			}
 		}
+		if err := s.listDisk(page.Prefix, lister); err != nil {
+			return nil, err
+		}
 		return json.Marshal(lister.Listing())
 	}, err
+}
+
+func (s *Server) listDisk(prefix ndn.Name, lister *inspect.Lister) (err error) {
+	for cursor, more := uint32(0), s.options.Disk != nil; more && err == nil; more = cursor != 0 {
+		err = s.options.Disk.Do(func(t *disk.Tier) { cursor = t.List(prefix, cursor, lister) })
+	}
+	return err
 }

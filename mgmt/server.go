@@ -18,6 +18,7 @@ import (
 	"forwarderd/internal/control"
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/trust"
 	"forwarderd/mgmt/internal/advertise"
 	"forwarderd/mgmt/internal/rib"
@@ -44,6 +45,8 @@ type Options struct {
 	// Domain and Agent are nil for a router that is in no domain.
 	Domain *domain.Domain
 	Agent  *agent.Runner
+	// Disk is nil for a router that has no disk tier.
+	Disk *disk.Runner
 	// TrustedKeys may sign the commands of other hosts.
 	TrustedKeys trust.Keys
 	// AnnouncementKeys, unless empty, must sign prefix announcements.
@@ -77,6 +80,7 @@ type Server struct {
 	signatures    signatures
 	destinations  []advertise.Destination
 	withholding   withholding
+	lastErasure   lastErasure
 	captures      map[table.FaceID]*capture
 
 	// Requests wait until the first settings have been applied.

@@ -15,13 +15,15 @@ type FaceID uint64
 // NoFace is the ID under which Data arrives from a peer that may not have a face.
 const NoFace FaceID = 0
 
-// Reserved face IDs. All but 2 and 3 are NFD's.
+// Reserved face IDs. All but 2, 3 and 4 are NFD's.
 const (
 	InternalFace FaceID = 1
 	// DetourFace leads to the peers of a cooperation domain, and AgentFace to
 	// the part of the router that talks to them.
-	DetourFace       FaceID = 2
-	AgentFace        FaceID = 3
+	DetourFace FaceID = 2
+	AgentFace  FaceID = 3
+	// DiskFace leads to the disk tier.
+	DiskFace         FaceID = 4
 	ContentStoreFace FaceID = 254
 	NullFace         FaceID = 255
 	firstFreeFace    FaceID = 256

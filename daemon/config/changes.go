@@ -20,6 +20,10 @@ func (c Config) fixedPart() map[string]any {
 	if c.DomainKeyFile != "" {
 		c.DomainKeyFile = "any" // a router cannot enter or leave a domain, but may change its key
 	}
+	c.DiskChoices = nil
+	if c.Disk != nil {
+		c.Disk = &Disk{Path: c.Disk.Path}
+	}
 	var keys map[string]any
 	if err := toml.Unmarshal(c.Encode(), &keys); err != nil {
 		panic(err)

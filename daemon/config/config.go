@@ -59,6 +59,10 @@ type Config struct {
 	UDPMTU    int
 	NoMarking bool
 
+	// Disk is nil for a router that has no disk tier.
+	Disk        *Disk
+	DiskChoices []DiskChoice
+
 	Management Management
 	// DomainKeyFile is "" for a router that is in no cooperation domain.
 	DomainKeyFile string

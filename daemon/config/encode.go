@@ -113,6 +113,9 @@ func (c *Config) Encode() []byte {
 	putChanged(w, "unsolicited", wordFor(unsolicitedSources, c.Unsolicited), "none")
 	putChanged(w, "admit", !c.Switches.NoAdmit, true)
 	putChanged(w, "serve", !c.Switches.NoServe, true)
+	if c.Disk != nil {
+		c.Disk.encode(w)
+	}
 	w.optional("[on_demand]", c.OnDemand.encode)
 	w.optional("[forwarding]", func(w *writer) {
 		putList(w, "regions", c.Regions)
@@ -246,6 +249,9 @@ func (c *Config) encodePrefixes(w *writer) {
 	}
 	for _, choice := range c.Strategies {
 		of(choice.Prefix).put("strategy", choice.Strategy.Name().String())
+	}
+	for _, choice := range c.DiskChoices {
+		of(choice.Prefix).put("disk", choice.Written)
 	}
 	for _, s := range c.Caching {
 		t := of(s.Prefix)

@@ -25,6 +25,8 @@ func (c *Config) readPrefixes(tables []value) {
 			prefix, ok := name.name()
 			spec, hasStrategy := readStrategy(key("strategy"))
 			setting, hasCaching := readCaching(key)
+			onDisk := key("disk")
+			written := onDisk.boolean(true)
 			_, repeated := byPrefix[string(prefix)]
 			switch {
 			case !ok:
@@ -35,7 +37,11 @@ func (c *Config) readPrefixes(tables []value) {
 				if hasStrategy {
 					c.Strategies = append(c.Strategies, fw.StrategyChoice{Prefix: prefix, Strategy: spec})
 				}
-				if setting.Prefix = prefix; hasCaching {
+				if onDisk.present() {
+					c.DiskChoices = append(c.DiskChoices, DiskChoice{prefix, written})
+				}
+				setting.Prefix = prefix
+				if hasCaching {
 					c.Caching = append(c.Caching, setting)
 				}
 			}

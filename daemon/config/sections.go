@@ -80,6 +80,7 @@ func (c *Config) readStore(key keys) {
 	}
 	c.Switches = cs.Switches{NoAdmit: !key("admit").boolean(true), NoServe: !key("serve").boolean(true)}
 	c.Unsolicited = word(key("unsolicited"), unsolicitedSources, c.Unsolicited)
+	c.readDisk(key("disk"))
 }
 
 func (c *Config) readForwarding(key keys) {

@@ -50,6 +50,7 @@ const (
 	Evict
 	Share
 	MeasureCost
+	DiskCount
 )
 
 const (
@@ -119,6 +120,8 @@ type Parameters struct {
 	Scheme, Evict *string
 	SchemeParams  []string // each key=value
 	Share         *float64
+	// DiskCount is the packets that cs/erase has removed from the disk tier.
+	DiskCount *uint64
 }
 
 func (p *Parameters) fields() []field {
@@ -144,6 +147,7 @@ func (p *Parameters) fields() []field {
 		optional(LinkHops, &p.LinkHops, number),
 		optional(CostBeyond, &p.CostBeyond, number),
 		optional(MeasureCost, &p.MeasureCost, number),
+		optional(DiskCount, &p.DiskCount, number),
 		optional(Scheme, &p.Scheme, text),
 		repeated(SchemeParam, &p.SchemeParams, text),
 		optional(Evict, &p.Evict, text),

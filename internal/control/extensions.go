@@ -25,6 +25,8 @@ const (
 	typeText
 	typeCause
 	typeReason
+	typeWrittenBytes
+	typeReadBytes
 )
 
 // RouterStatus is the record of status/router.

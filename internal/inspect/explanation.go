@@ -41,6 +41,9 @@ type Explanation struct {
 	// Cached is true if the store would answer. It may hold a Packet that would not do.
 	Cached bool    `json:"cached"`
 	Packet *Packet `json:"packet,omitempty"`
+	// Tier is memory or disk, if it is Cached. Disk is nil for a router that has none.
+	Tier string  `json:"tier,omitempty"`
+	Disk *OnDisk `json:"disk,omitempty"`
 	// NextEvicted is nil while there is room.
 	NextEvicted *Packet `json:"next_evicted,omitempty"`
 	// Reason is a fixed word for why the store would not answer, and Why says it for people.
@@ -88,6 +91,28 @@ type Packet struct {
 	Hits       int   `json:"hits"`
 	// Value is what its scheme thinks each of its bytes worth, if the scheme has values.
 	Value *float64 `json:"value,omitempty"`
+}
+
+// OnDisk is what the disk tier has for an Interest.
+type OnDisk struct {
+	State    string `json:"state"`
+	OptedOut bool   `json:"opted_out,omitempty"`
+	// Answers is false if there is no Packet, or it would not do.
+	Answers bool    `json:"answers"`
+	Packet  *Packet `json:"packet,omitempty"`
+}
+
+// SetDisk takes what the disk tier has, which is asked when memory misses.
+func (e *Explanation) SetDisk(d *OnDisk) {
+	d.Answers = d.Answers && e.Reason != ServingOff.String()
+	e.Disk = d
+	switch {
+	case e.Cached:
+	case d.Answers:
+		e.Cached, e.Tier, e.Reason, e.Why, e.Neighbor = true, "disk", "", "", nil
+	case d.Packet != nil && d.Packet.FreshForMs <= 0 && e.MustBeFresh && e.Packet == nil:
+		e.SetReason(Stale)
+	}
 }
 
 // SetReason fills in Reason and Why.

@@ -26,6 +26,9 @@ type Line struct {
 	Hits    int64    `json:"hits"`
 	// Fresh counts the packets that are.
 	Fresh int `json:"fresh"`
+	// The figures above are of memory, and these of the disk tier. A packet may be in both.
+	DiskPackets int   `json:"disk_packets"`
+	DiskBytes   int64 `json:"disk_bytes"`
 	// Segments has the lowest and the highest number, for a file.
 	Segments *[2]uint64 `json:"segments,omitempty"`
 }
@@ -53,10 +56,19 @@ func NewLister(p Page) *Lister {
 // Add takes a packet under the prefix.
 func (l *Lister) Add(p *Packet) {
 	name := p.Name
-	segment, isSegment := name.At(-1).Number(ndn.Segment)
-	if isSegment {
-		name = name.Prefix(-1)
+	if segment, isSegment := name.At(-1).Number(ndn.Segment); isSegment {
+		l.addTo(name.Prefix(-1), &[2]uint64{segment, segment}, func(line *Line) { line.add(p) })
+	} else {
+		l.addTo(name, nil, func(line *Line) { line.add(p) })
 	}
+}
+
+// AddOnDisk takes some packets of the disk tier, which have one name but for their segments.
+func (l *Lister) AddOnDisk(name ndn.Name, segments *[2]uint64, packets int, bytes int64) {
+	l.addTo(name, segments, func(line *Line) { line.DiskPackets, line.DiskBytes = line.DiskPackets+packets, line.DiskBytes+bytes })
+}
+
+func (l *Lister) addTo(name ndn.Name, segments *[2]uint64, count func(*Line)) {
 	if l.page.After != nil && name.Compare(*l.page.After) <= 0 || l.last != nil && name.Compare(*l.last) > 0 {
 		return
 	}
@@ -65,13 +77,13 @@ func (l *Lister) Add(p *Packet) {
 		line = &Line{Name: name.Clone()}
 		l.lines[string(name)] = line
 	}
-	line.add(p)
+	count(line)
 	switch {
-	case !isSegment:
+	case segments == nil:
 	case line.Segments == nil:
-		line.Segments = &[2]uint64{segment, segment}
+		line.Segments = new(*segments)
 	default:
-		*line.Segments = [2]uint64{min(line.Segments[0], segment), max(line.Segments[1], segment)}
+		*line.Segments = [2]uint64{min(line.Segments[0], segments[0]), max(line.Segments[1], segments[1])}
 	}
 	if len(l.lines) > 2*l.page.Limit {
 		l.cut()

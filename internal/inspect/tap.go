@@ -17,8 +17,9 @@ const (
 	Hit Fate = iota
 	Forwarded
 	Aggregated
-	// Redirected has gone to a look-aside source, and Waiting is pending with nowhere to go.
+	// Redirected has gone to a neighbor, and Waiting is pending with nowhere to go.
 	Redirected
+	ToDisk
 	Waiting
 	Admitted
 	// Refused is Data that goes downstream and is not cached, or a neighbor's lookup that has missed.
@@ -32,7 +33,7 @@ const (
 )
 
 func (f Fate) String() string {
-	return [fates]string{"hit", "forwarded", "aggregated", "redirected", "waiting", "admitted", "refused", "dropped", "sent", "expired"}[f]
+	return [fates]string{"hit", "forwarded", "aggregated", "redirected", "disk", "waiting", "admitted", "refused", "dropped", "sent", "expired"}[f]
 }
 
 // Filter says what a capture wants.

@@ -1,5 +1,6 @@
 // Package lookaside is the seam at which the engine asks somewhere else for Data
-// before it follows the FIB. The caches of a domain's other routers are such a place.
+// before it follows the FIB. The disk tier is such a place, and so are the caches of a
+// domain's other routers.
 //
 // To the engine a Source is a face inside the router. A miss that the source takes
 // waits in the PIT with an out-record for that face. It ends with the source's Data,
@@ -31,6 +32,28 @@ type Source interface {
 	// Next returns the next packet that it has for the engine, or nil. The engine
 	// may change the bytes, and is done with them by its next call.
 	Next() *Packet
+}
+
+// Store is a Source that keeps what it is shown, and works in batches.
+type Store interface {
+	Source
+	// Keep shows it Data that may be cached.
+	Keep(*Keepable)
+	// Advance is called as the shard's is, and Submit ends the present batch sooner.
+	Advance(now time.Duration)
+	NextDeadline() time.Duration
+	Submit()
+}
+
+// Keepable is Data for a Store.
+type Keepable struct {
+	Now, FreshUntil time.Duration
+	Name            ndn.Name
+	Wire            []byte
+	// Hints have what fetching it has cost.
+	Hints ulcheader.Hints
+	// IfAbsent keeps it from replacing a copy. Saved marks what memory held when the router stopped.
+	IfAbsent, Saved bool
 }
 
 // Ticket is the source's note of a question. The PIT keeps it.

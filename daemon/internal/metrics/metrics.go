@@ -20,18 +20,20 @@ import (
 	"forwarderd/internal/control"
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/version"
 	"forwarderd/ulcheader"
 )
 
 const scrapeTimeout = 5 * time.Second
 
-// Sources are the parts of a router. Domain and Agent may be nil.
+// Sources are the parts of a router. Domain, Agent and Disk may be nil.
 type Sources struct {
 	Router       *fw.Router
 	Faces        *face.System
 	Domain       *domain.Domain
 	Agent        *agent.Runner
+	Disk         *disk.Runner
 	ReloadFailed *atomic.Bool
 }
 
@@ -134,6 +136,9 @@ func (c collector) collect(ctx context.Context, out sink) error {
 		collectFaces(out, label, group)
 	}
 	c.collectFaults(out)
+	if c.Disk != nil {
+		return c.collectDisk(out)
+	}
 	return nil
 }
 

@@ -74,3 +74,6 @@ func allThreads(call, first, second uintptr) error {
 	}
 	return nil
 }
+
+// IDs returns the user and the group.
+func (id Identity) IDs() (user, group int) { return int(id.user), int(id.group) }
