@@ -16,7 +16,7 @@ import (
 
 func benchCommand() *cobra.Command {
 	var b bench.Bench
-	const suites = "udp, unix, ethernet, traffic, growth, schemes, management, capture and memory"
+	const suites = "udp, unix, ethernet, traffic, growth, schemes, management, capture, memory and disk"
 	cmd := cliutil.Reporting(cliutil.Command("bench [SUITE]", "Measure forwarding beside a bare relay, and nfd and ndnd if they are on PATH", func(cmd *cobra.Command, args []string) error {
 		cases := slices.DeleteFunc(bench.Cases(), func(c bench.Case) bool { return len(args) > 0 && c.Suite != args[0] && c.Name != args[0] })
 		switch {
@@ -37,6 +37,7 @@ func benchCommand() *cobra.Command {
 	cmd.Long = cmd.Short + ".\nThe suites are " + suites + ". They run in a network namespace of their own."
 	cmd.Flags().IntVar(&b.Rounds, "rounds", 41, "turns that each program gets")
 	cmd.Flags().DurationVar(&b.Turn, "turn", 30*time.Millisecond, "the length of a turn")
+	cmd.Flags().StringVar(&b.DiskFolder, "disk-folder", "/var/tmp", "a `folder` on the disk that the disk suite measures, with 3 GB free")
 	return cmd
 }
 
@@ -56,10 +57,10 @@ func runCases(cmd *cobra.Command, b *bench.Bench, cases []bench.Case) error {
 		}
 		return fmt.Sprintf(format, value)
 	}
-	return cliutil.ReportList(cmd, all, "CASE\tVARIANT\tPER CPU SECOND\tSHARE\tROUND TRIP US\tPAUSE MS\tRESIDENT MIB\tPEAK MIB\tSTART S\tLOST", func(r bench.Result) []any {
+	return cliutil.ReportList(cmd, all, "CASE\tVARIANT\tPER CPU SECOND\tSHARE\tMB/S\tROUND TRIP US\tPAUSE MS\tRESIDENT MIB\tPEAK MIB\tSTART S\tLOST", func(r bench.Result) []any {
 		return []any{
 			r.Case, r.Variant, int(r.PerCPUSecond), fmt.Sprintf("%.1f%%", 100*r.Share),
-			unlessZero("%.1f", r.RoundTripUs), unlessZero("%.1f", r.PauseMs), unlessZero("%.0f", r.ResidentMiB), unlessZero("%.0f", r.PeakMiB),
+			unlessZero("%.0f", r.MBPerSecond), unlessZero("%.1f", r.RoundTripUs), unlessZero("%.1f", r.PauseMs), unlessZero("%.0f", r.ResidentMiB), unlessZero("%.0f", r.PeakMiB),
 			unlessZero("%.2f", r.StartSeconds), r.Lost,
 		}
 	})

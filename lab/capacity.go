@@ -2,18 +2,19 @@ package lab
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
 )
 
-const capacityFlag = "capacity"
+const capacityFlag, diskFlag = "capacity", "disk"
 
-func parseCapacity(text string) (int64, error) {
+func parseCapacity(flag, text string) (int64, error) {
 	const largest = 16 << 40
 	size, err := humanize.ParseBytes(text)
-	if err != nil || size == 0 || size > largest || strings.Contains(text, ",") {
-		return 0, fmt.Errorf("--capacity is a size such as 512MiB, not %q", text)
+	if err != nil || size == 0 && flag != diskFlag || size > largest || strings.Contains(text, ",") {
+		return 0, fmt.Errorf("--%s is a size such as 512MiB, not %q", flag, text)
 	}
 	return int64(size), nil
 }
@@ -34,3 +35,8 @@ func formatCapacity(bytes int64) string {
 
 // hasCapacity reports whether --capacity was given. It adds columns to the output, which is otherwise as it has always been.
 func hasCapacity(results []result) bool { return results[0].CacheBytes > 0 }
+
+// hasDisk is the like for --disk.
+func hasDisk(results []result) bool {
+	return slices.ContainsFunc(results, func(r result) bool { return r.DiskBytes > 0 })
+}

@@ -50,7 +50,7 @@ func (f *deploymentFlags) prepare(topology string, maxNodes int) (*experiment.Se
 	s := all[0]
 	s.Topology, s.MaxNodes, s.RouteToAll = topology, maxNodes, true
 	if flags := f.cmd.Flags(); !flags.Changed("cache-ratio") && !flags.Changed("cache-packets") {
-		s.CacheBytes, err = parseCapacity(f.capacity)
+		s.CacheBytes, err = parseCapacity(capacityFlag, f.capacity)
 		if err != nil {
 			return nil, err
 		}

@@ -34,6 +34,7 @@ var sweepFlags = []sweepFlag{
 	{"cache-ratio", "the `share` of the catalogue that all caches hold together", func(s *settings) any { return &s.CacheRatio }, true},
 	{"cache-packets", "the `packets` that each cache holds, in place of --cache-ratio", func(s *settings) any { return &s.CachePackets }, true},
 	{capacityFlag, "the `size` of each cache, such as 256MiB, in place of --cache-ratio; adds the link cost saved", func(s *settings) any { return &s.CacheBytes }, false},
+	{diskFlag, "the `size` of a disk tier at each cache, such as 1GiB, or 0 for none; for sim only", func(s *settings) any { return &s.DiskBytes }, false},
 	{"zipf", "the `exponent` of popularity", func(s *settings) any { return &s.Zipf }, false},
 	{"plateau", "the `q` of Mandelbrot-Zipf popularity", func(s *settings) any { return &s.Plateau }, false},
 	{"rate", "`requests` a second in the whole network", func(s *settings) any { return &s.Rate }, false},
@@ -73,7 +74,7 @@ func (f *sweepFlag) set(s *settings, text string) (err error) {
 		*field = text
 		return nil
 	case *int64:
-		*field, err = parseCapacity(text)
+		*field, err = parseCapacity(f.name, text)
 		return err
 	}
 	n, err := strconv.ParseFloat(text, 64)

@@ -31,6 +31,7 @@ var (
 	linkCost = figure{"link_cost", "Link cost", 2, func(f *experiment.Figures) float64 { return f.LinkCost }}
 	// costSaved is only for results that have a capacity.
 	costSaved = figure{"link_cost_saved", "Link cost saved", 4, func(f *experiment.Figures) float64 { return *f.LinkCostSaved }}
+	diskHits  = figure{"disk_hit_ratio", "From disk", 4, func(f *experiment.Figures) float64 { return f.DiskHitRatio }}
 	figures   = []figure{
 		hitRatio, latency, linkCost,
 		{"control_bytes", "Control bytes", 1, func(f *experiment.Figures) float64 { return f.ControlBytes }},
@@ -43,10 +44,14 @@ var (
 )
 
 func figuresOf(results []result) []figure {
+	shown := slices.Clone(figures)
 	if hasCapacity(results) {
-		return slices.Insert(slices.Clone(figures), 1, costSaved)
+		shown = slices.Insert(shown, 1, costSaved)
 	}
-	return figures
+	if hasDisk(results) {
+		shown = slices.Insert(shown, 1, diskHits)
+	}
+	return shown
 }
 
 // cell returns a result's figure, with its confidence interval if it has one.
@@ -66,8 +71,11 @@ type setting struct {
 
 // label returns a value as people read it, where of returns it as programs do.
 func (c *setting) label(s *settings) string {
-	if c.name == capacityFlag {
+	switch c.name {
+	case capacityFlag:
 		return formatCapacity(s.CacheBytes)
+	case diskFlag:
+		return formatCapacity(s.DiskBytes)
 	}
 	return c.of(s)
 }
@@ -75,7 +83,7 @@ func (c *setting) label(s *settings) string {
 // settingColumns returns a column for each flag, and each parameter that is given.
 func settingColumns(results []result) (columns []setting) {
 	for _, flag := range sweepFlags {
-		if flag.name != capacityFlag || hasCapacity(results) {
+		if (flag.name != capacityFlag || hasCapacity(results)) && (flag.name != diskFlag || hasDisk(results)) {
 			columns = append(columns, setting{flag.name, flag.text})
 		}
 	}

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -16,6 +17,9 @@ import (
 func runOnDaemons(cmd *cobra.Command, o testbed.Options, routes *routingFlag, all []settings) (_ []result, err error) {
 	var seconds float64
 	for i := range all {
+		if all[i].DiskBytes > 0 {
+			return nil, errors.New("--disk is for fwlab sim only")
+		}
 		all[i].MaxNodes = testbed.MaxNodes
 		if err := cmp.Or(all[i].Check(), testbed.Check(&all[i])); err != nil {
 			return nil, err

@@ -19,7 +19,7 @@ func runWithSavings(cmd *cobra.Command, run runner, all []settings) ([]result, e
 		if err := s.Check(); err != nil {
 			return nil, err
 		}
-		s.Scheme, s.Params, s.CacheBytes = "none", nil, all[0].CacheBytes
+		s.Scheme, s.Params, s.CacheBytes, s.DiskBytes = "none", nil, all[0].CacheBytes, 0
 		key, err := json.Marshal(s)
 		if err != nil {
 			return nil, err

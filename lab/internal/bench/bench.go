@@ -29,6 +29,8 @@ type Variant struct {
 type Case struct {
 	Suite, Name string
 	Variants    []Variant
+	// Throughput compares segments in a second of the wall clock, with the slower of the first two variants.
+	Throughput bool
 }
 
 // Result has medians over the rounds.
@@ -38,6 +40,7 @@ type Result struct {
 	PerCPUSecond float64 `json:"per_cpu_second"`
 	// Share is of the first variant's rate in the same round.
 	Share       float64 `json:"share"`
+	MBPerSecond float64 `json:"mb_per_second,omitempty"`
 	RoundTripUs float64 `json:"round_trip_us,omitempty"`
 	ResidentMiB float64 `json:"resident_mib,omitempty"`
 	PeakMiB     float64 `json:"peak_mib,omitempty"`
@@ -50,10 +53,12 @@ type Result struct {
 // Bench runs cases, in a network namespace that is all its own.
 type Bench struct {
 	Folder string
-	Rounds int
-	Turn   time.Duration
-	Note   func(string)
-	ports  int
+	// DiskFolder is on the disk to be measured.
+	DiskFolder string
+	Rounds     int
+	Turn       time.Duration
+	Note       func(string)
+	ports      int
 }
 
 // Run measures a case. It leaves out a variant that cannot run here.
@@ -73,7 +78,7 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 			continue
 		}
 		b.ports++
-		r := &rig{Variant: v, cores: cores, folder: b.Folder, port: face.DefaultPort + b.ports}
+		r := &rig{Variant: v, cores: cores, folder: b.Folder, diskParent: b.DiskFolder, port: face.DefaultPort + b.ports}
 		defer func() { stop(); r.close() }()
 		switch err := r.prepare(ctx); {
 		case errors.Is(err, errUnavailable):
@@ -86,7 +91,7 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 	}
 	defer stop()
 	awaitRest(rigs)
-	return b.measure(ctx, c.Name, rigs)
+	return b.measure(ctx, c, rigs)
 }
 
 // awaitRest lets the programs finish what filling their tables has left them to do, such as collecting garbage.
@@ -110,10 +115,13 @@ func awaitRest(rigs []*rig) {
 // prepare fills the cache, so that each miss evicts, or else fetches the hot names.
 func (r *rig) prepare(ctx context.Context) error {
 	err := r.start(ctx)
-	if err == nil && r.CacheBytes > 0 {
+	switch {
+	case err != nil || r.Program == SequentialRead:
+	case r.CacheBytes > 0:
 		return r.shiftSizes(ctx)
-	}
-	if err == nil {
+	case r.Files:
+		return r.fillDisk(ctx)
+	default:
 		window, exchanges := r.Window, cmp.Or(2*r.Hot, r.CachePackets*5/4)
 		if r.Hot > 0 && strings.HasPrefix(r.Scheme, "prob") {
 			exchanges *= 20 // they admit one packet in ten
@@ -150,36 +158,65 @@ func median(values []float64) float64 {
 
 // series has one rig's figures, by round.
 type series struct {
-	rates, shares, roundTrips, pauses []float64
-	lost                              uint64
+	rates, throughputs, roundTrips, pauses []float64
+	lost                                   uint64
 }
 
-func (b *Bench) measure(ctx context.Context, name string, rigs []*rig) (results []Result, _ error) {
+func (s *series) addTurn(ctx context.Context, r *rig, length time.Duration) error {
+	spent, start := r.processorSeconds(), time.Now()
+	t, err := r.turn(ctx, math.MaxUint32, start.Add(length))
+	if err != nil {
+		return err
+	}
+	if r.Files && t.produced > t.answered/100 {
+		return fmt.Errorf("%d of %d segments came from the producer", t.produced, t.answered)
+	}
+	s.throughputs = append(s.throughputs, float64(t.answered)*segmentSize/1e6/time.Since(start).Seconds())
+	s.rates = append(s.rates, float64(t.answered)/(r.processorSeconds()-spent))
+	s.roundTrips, s.pauses = append(s.roundTrips, median(t.roundTrips)), append(s.pauses, 1000*t.longestPause.Seconds())
+	s.lost += t.lost
+	return nil
+}
+
+// shareOf returns the median of a rig's shares in each round.
+func (c *Case) shareOf(s *series, all []series) float64 {
+	var shares []float64
+	for round := range s.rates {
+		if c.Throughput {
+			shares = append(shares, s.throughputs[round]/min(all[0].throughputs[round], all[1].throughputs[round]))
+		} else {
+			shares = append(shares, s.rates[round]/all[0].rates[round])
+		}
+	}
+	return median(shares)
+}
+
+func (b *Bench) measure(ctx context.Context, c Case, rigs []*rig) (results []Result, _ error) {
 	all := make([]series, len(rigs))
-	rounds := b.Rounds
+	rounds, turn := b.Rounds, b.Turn
 	if slices.ContainsFunc(rigs, func(r *rig) bool { return r.Managed || r.Listed }) {
 		rounds = min(rounds, 5) // each takes seconds
 	}
-	for round := range rounds {
+	if c.Throughput {
+		turn *= 5 // so that what is read ahead between turns counts for little
+	}
+	for range rounds {
 		for i, r := range rigs {
-			before := r.processorSeconds()
-			t, err := r.turn(ctx, math.MaxUint32, time.Now().Add(b.Turn))
-			if err != nil {
-				return nil, fmt.Errorf("%s, %s: %w", name, r.Name, err)
+			if err := all[i].addTurn(ctx, r, turn); err != nil {
+				return nil, fmt.Errorf("%s, %s: %w", c.Name, r.Name, err)
 			}
-			s := &all[i]
-			s.rates = append(s.rates, float64(t.answered)/(r.processorSeconds()-before))
-			s.shares = append(s.shares, s.rates[round]/all[0].rates[round])
-			s.roundTrips, s.pauses = append(s.roundTrips, median(t.roundTrips)), append(s.pauses, 1000*t.longestPause.Seconds())
-			s.lost += t.lost
 		}
 	}
 	for i, r := range rigs {
 		s := &all[i]
-		results = append(results, Result{
-			Case: name, Variant: r.Name, PerCPUSecond: median(s.rates), Share: median(s.shares), RoundTripUs: median(s.roundTrips), PauseMs: median(s.pauses),
+		result := Result{
+			Case: c.Name, Variant: r.Name, PerCPUSecond: median(s.rates), Share: c.shareOf(s, all), RoundTripUs: median(s.roundTrips), PauseMs: median(s.pauses),
 			ResidentMiB: r.memoryMiB("VmRSS"), PeakMiB: r.memoryMiB("VmHWM"), StartSeconds: r.startSeconds, Lost: s.lost,
-		})
+		}
+		if c.Throughput {
+			result.MBPerSecond = median(s.throughputs)
+		}
+		results = append(results, result)
 	}
 	return results, nil
 }

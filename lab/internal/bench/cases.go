@@ -30,27 +30,27 @@ func Cases() (cases []Case) {
 	compare("udp", "one at a time", Load{Window: 1}, everyone...)
 	compare("unix", "8000-byte segments", Load{Window: 64, Unix: true, CachePackets: 8192}, Forwarderd, NFD, NDNd)
 	onEthernet := Load{Window: 64, Ethernet: true}
-	cases = append(cases, Case{"ethernet", "miss, Ethernet", []Variant{
+	cases = append(cases, Case{Suite: "ethernet", Name: "miss, Ethernet", Variants: []Variant{
 		{Name: "AF_PACKET", Program: Forwarderd, NoXDP: true, Load: onEthernet}, {Name: "AF_XDP", Program: Forwarderd, Load: onEthernet}, {Name: NFD, Program: NFD, Load: onEthernet},
 	}})
-	cases = append(cases, Case{"management", "miss, 100,000 routes", []Variant{
+	cases = append(cases, Case{Suite: "management", Name: "miss, 100,000 routes", Variants: []Variant{
 		{Name: "left alone", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000}},
 		{Name: "changed, listed and scraped", Program: Forwarderd, Load: Load{Window: 64, Routes: 100_000, Managed: true}},
 	}})
-	cases = append(cases, Case{"management", "miss, a million packets", []Variant{
+	cases = append(cases, Case{Suite: "management", Name: "miss, a million packets", Variants: []Variant{
 		{Name: "left alone", Program: Forwarderd, Load: Load{Window: 64, CachePackets: 1_000_000}},
 		{Name: "with cache names", Program: Forwarderd, Load: Load{Window: 64, CachePackets: 1_000_000, Listed: true}},
 	}})
 	for _, plain := range []Variant{{Name: "miss", Load: miss}, {Name: "miss, offload", Load: Load{Window: 256, Offload: true}}} {
 		captured := plain.Load
 		captured.Captured = true
-		cases = append(cases, Case{"capture", plain.Name + ", captured", []Variant{
+		cases = append(cases, Case{Suite: "capture", Name: plain.Name + ", captured", Variants: []Variant{
 			{Name: "left alone", Program: Forwarderd, Load: plain.Load}, {Name: "a capture that matches nothing", Program: Forwarderd, Load: captured},
 		}})
 	}
 	for _, mib := range []int64{32, 256} {
 		shifting := Load{Window: 256, Offload: true, CacheBytes: mib << 20}
-		cases = append(cases, Case{"memory", fmt.Sprintf("shifting sizes, %d MiB", mib), []Variant{
+		cases = append(cases, Case{Suite: "memory", Name: fmt.Sprintf("shifting sizes, %d MiB", mib), Variants: []Variant{
 			{Name: cs.DefaultScheme, Program: Forwarderd, Load: shifting}, {Name: "lce", Program: Forwarderd, Scheme: "lce", Load: shifting},
 		}})
 	}
@@ -66,14 +66,14 @@ func Cases() (cases []Case) {
 		mixed := changed("", func(l *Load) { l.Mixed = true })
 		compare("traffic", plain.name+", mixed sizes", mixed.Load, Relay, Forwarderd)
 		compare("traffic", plain.name+", long names", changed("", func(l *Load) { l.LongNames = true }).Load, Relay, Forwarderd)
-		cases = append(cases, Case{"growth", plain.name + ", grown", []Variant{
+		cases = append(cases, Case{Suite: "growth", Name: plain.name + ", grown", Variants: []Variant{
 			changed("plain", func(*Load) {}),
 			changed("100 faces", func(l *Load) { l.Consumers = 100 }),
 			changed("10 times the packets", func(l *Load) { l.CachePackets, l.Hot = 10*usualCachePackets, 10*l.Hot }),
 			changed("100,000 routes", func(l *Load) { l.Routes = 100_000 }),
 			changed("a million routes", func(l *Load) { l.Routes = 1_000_000 }),
 		}})
-		schemes := Case{"schemes", plain.name + ", by scheme", []Variant{{Name: cs.DefaultScheme, Program: Forwarderd, Load: plain.Load}}}
+		schemes := Case{Suite: "schemes", Name: plain.name + ", by scheme", Variants: []Variant{{Name: cs.DefaultScheme, Program: Forwarderd, Load: plain.Load}}}
 		for _, d := range cs.Schemes() {
 			if d.Name != cs.DefaultScheme && d.Name != "none" {
 				schemes.Variants = append(schemes.Variants, Variant{Name: d.Name, Program: Forwarderd, Scheme: d.Name, Load: plain.Load})
@@ -81,5 +81,5 @@ func Cases() (cases []Case) {
 		}
 		cases = append(cases, schemes)
 	}
-	return cases
+	return append(cases, diskCases()...)
 }

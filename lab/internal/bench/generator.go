@@ -41,6 +41,8 @@ type Load struct {
 	Managed bool
 	// Listed adds a page of the cache's names, and Captured a capture that matches nothing.
 	Listed, Captured bool
+	// Files has the names be the segments of files, in order. Disk gives the router a disk tier.
+	Files, Disk bool
 	// payload, unless 0, replaces the usual size.
 	payload int
 	// Ethernet uses veth pairs, and Unix the applications' socket, with 8000-byte payloads.
@@ -57,6 +59,9 @@ const firstContent = 1e9
 func (l *Load) appendName(name ndn.Name, serial uint64) ndn.Name {
 	if l.Hot > 0 {
 		serial %= uint64(l.Hot)
+	}
+	if l.Files {
+		return appendSegment(append(name, prefix...), serial)
 	}
 	scattered := serial * 0x9e3779b97f4a7c15 >> 32
 	if name = append(name, prefix...); l.Routes > 0 {
@@ -81,6 +86,8 @@ func (l *Load) appendName(name ndn.Name, serial uint64) ndn.Name {
 // tally is what came of a turn.
 type tally struct {
 	answered, lost uint64
+	// produced counts the Interests that reached the producer.
+	produced uint64
 	// roundTrips has each exchange's time, if the window is 1.
 	roundTrips []float64
 	// longestPause is the longest wait for any packet.
@@ -108,7 +115,12 @@ func (r *responder) parse(wire []byte) []byte {
 
 func (r *responder) answer(on *pipe, wire []byte) {
 	name := experiment.NameOf(r.parse(wire))
-	if content, size, ok := traffic.ParseName(name); ok {
+	content, size, ok := traffic.ParseName(name)
+	if !ok {
+		content, ok = name.At(-1).Number(ndn.Segment)
+		size = segmentSize
+	}
+	if ok {
 		r.data = traffic.AppendData(r.data[:0], name, content, size)
 		on.queue((&ndn.Frame{Fragment: r.data, PitToken: r.frame.PitToken}).Append(on.next()))
 	}
@@ -169,7 +181,10 @@ func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time)
 		}
 		t.longestPause = max(t.longestPause, time.Since(now))
 		if poller[len(g.consumers)].Revents != 0 {
-			g.producer.receive(&g.scratch, func(wire []byte) { g.answer(g.producer, wire) })
+			g.producer.receive(&g.scratch, func(wire []byte) {
+				t.produced++
+				g.answer(g.producer, wire)
+			})
 			g.producer.flush(&g.scratch)
 		}
 		for i, consumer := range g.consumers {

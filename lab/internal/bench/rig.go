@@ -24,7 +24,9 @@ import (
 type rig struct {
 	Variant
 	folder string
-	port   int
+	// diskFolder is made in diskParent, if it is needed.
+	diskParent, diskFolder string
+	port                   int
 	generator
 	cores cores
 
@@ -37,7 +39,14 @@ type rig struct {
 
 func (r *rig) start(ctx context.Context) error {
 	r.CachePackets = cmp.Or(r.CachePackets, usualCachePackets)
+	if r.Disk || r.Program == SequentialRead {
+		if err := r.makeDiskFolder(); err != nil {
+			return err
+		}
+	}
 	switch {
+	case r.Program == SequentialRead:
+		return r.startReading(ctx)
 	case r.Unix:
 		return r.startOnUnix(ctx)
 	case r.Ethernet:
@@ -140,6 +149,9 @@ func (r *rig) close() {
 	r.running.Wait()
 	for _, p := range r.pipes {
 		_ = unix.Close(p.fd)
+	}
+	if r.diskFolder != "" {
+		_ = os.RemoveAll(r.diskFolder)
 	}
 }
 

@@ -76,6 +76,9 @@ func (r *rig) forwarderdConfig(producer string) ([]byte, error) {
 	if r.CacheBytes > 0 {
 		c.Capacity = cs.Usage{Bytes: r.CacheBytes, Packets: cs.DefaultPackets(r.CacheBytes)}
 	}
+	if r.Disk {
+		c.Disk = r.diskConfig()
+	}
 	if r.Managed {
 		c.Listen.Metrics = r.metricsAddress()
 	}

@@ -15,7 +15,9 @@ type Figures struct {
 	AggregatedRatio float64 `json:"aggregated_ratio"`
 	// RedirectedHitRatio is the part of HitRatio that came from a cache off the path.
 	RedirectedHitRatio float64 `json:"redirected_hit_ratio"`
-	LatencyMs          float64 `json:"latency_ms"`
+	// DiskHitRatio is the part of HitRatio that came from a disk tier.
+	DiskHitRatio float64 `json:"disk_hit_ratio,omitempty"`
+	LatencyMs    float64 `json:"latency_ms"`
 	// These three are per request, and summed over links.
 	LinkCost     float64 `json:"link_cost"`
 	DataBytes    float64 `json:"data_bytes"`
@@ -26,7 +28,7 @@ type Figures struct {
 }
 
 func (f *Figures) all() []*float64 {
-	return []*float64{&f.HitRatio, &f.AggregatedRatio, &f.RedirectedHitRatio, &f.LatencyMs, &f.LinkCost, &f.DataBytes, &f.ControlBytes, &f.Unanswered}
+	return []*float64{&f.HitRatio, &f.AggregatedRatio, &f.RedirectedHitRatio, &f.DiskHitRatio, &f.LatencyMs, &f.LinkCost, &f.DataBytes, &f.ControlBytes, &f.Unanswered}
 }
 
 // Result is the outcome of one setting. With several seeds its figures are means.

@@ -12,6 +12,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/internal/client/traffic"
+	"forwarderd/internal/disk"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/network"
 	"forwarderd/lab/internal/topology"
@@ -41,6 +42,8 @@ type Settings struct {
 	CachePackets int     `json:"cache_packets"`
 	// CacheBytes, unless 0, replaces both with the size of each cache as a real router is given it.
 	CacheBytes int64 `json:"capacity,omitempty"`
+	// DiskBytes, unless 0, gives each cache a disk tier of that capacity.
+	DiskBytes int64 `json:"disk,omitempty"`
 	// LinkCosts, unless empty, are drawn at random for the links.
 	LinkCosts []float64 `json:"link_costs,omitempty"`
 	// Upgraded, unless nil, lists the routers that have a cache. With Hybrid the
@@ -119,6 +122,10 @@ func (s *Settings) Check() error {
 	switch {
 	case s.Trace != nil && s.Warmup+s.Requests > s.Trace.Len():
 		return fmt.Errorf("--warmup and --requests need %d requests, and the trace has %d", s.Warmup+s.Requests, s.Trace.Len())
+	case s.DiskBytes > 0 && s.DiskBytes < disk.MinCapacity:
+		return errors.New("--disk is 0, or at least 1MiB")
+	case s.DiskBytes > 0 && s.IsYardstick():
+		return fmt.Errorf("%s knows of no disk; leave --disk out", s.Scheme)
 	case seconds > 10*365*24*time.Hour.Seconds():
 		return errors.New("the run would last more than 10 years; raise --rate")
 	case s.Swaps > 0 && float64(s.Swaps)*seconds/s.SwapEvery > 5e7:

@@ -45,8 +45,8 @@ func (t *Traffic) Count(frame *ndn.Frame, cost float64, hops uint64) (data []byt
 // Totals are sums over the measured requests.
 type Totals struct {
 	Traffic
-	Hits, RedirectedHits, Aggregated, Answered uint64
-	LatencySeconds                             float64
+	Hits, RedirectedHits, DiskHits, Aggregated, Answered uint64
+	LatencySeconds                                       float64
 }
 
 // Figures divides the totals by the requests.
@@ -54,7 +54,7 @@ func (t *Totals) Figures(requests int) Figures {
 	n := float64(requests)
 	return Figures{
 		HitRatio: float64(t.Hits) / n, AggregatedRatio: float64(t.Aggregated) / n, RedirectedHitRatio: float64(t.RedirectedHits) / n,
-		LatencyMs: t.LatencySeconds / max(float64(t.Answered), 1) * 1000, LinkCost: t.LinkCost / n,
+		DiskHitRatio: float64(t.DiskHits) / n, LatencyMs: t.LatencySeconds / max(float64(t.Answered), 1) * 1000, LinkCost: t.LinkCost / n,
 		DataBytes: float64(t.DataBytes) / n, ControlBytes: float64(t.ControlBytes) / n, Unanswered: n - float64(t.Answered),
 	}
 }

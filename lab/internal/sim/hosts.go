@@ -25,6 +25,7 @@ const (
 	aggregated fate = iota
 	hit
 	redirectedHit
+	diskHit
 	produced
 )
 
@@ -137,11 +138,9 @@ func (s *simulation) timeOut() {
 	}
 }
 
-func (s *simulation) noteHit(at *node, redirected bool) {
+func (s *simulation) noteHit(at *node, kind fate) {
 	if r := s.find(s.cause); r != nil && !r.ended {
-		if r.fate = hit; redirected {
-			r.fate = redirectedHit
-		}
+		r.fate = kind
 		if r.measured {
 			at.hits++
 		}
@@ -187,7 +186,10 @@ func (s *simulation) satisfy(w wish) {
 		switch r.fate {
 		case redirectedHit:
 			s.totals.RedirectedHits++
-			fallthrough
+			s.totals.Hits++
+		case diskHit:
+			s.totals.DiskHits++
+			s.totals.Hits++
 		case hit:
 			s.totals.Hits++
 		case aggregated:

@@ -11,6 +11,7 @@ import (
 	"forwarderd/internal/coop/agent"
 	"forwarderd/internal/coop/domain"
 	"forwarderd/internal/delay"
+	"forwarderd/internal/disk"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
 	"forwarderd/ndn"
@@ -40,6 +41,8 @@ type node struct {
 
 	shard  *fw.Shard // nil for a stub, and while it is switched off
 	agent  *agent.Agent
+	disk   *diskTier
+	folder disk.MemoryFolder
 	wakeAt time.Duration
 	// checkedAt is when the shard was last advanced.
 	checkedAt time.Duration
@@ -86,6 +89,9 @@ func (n *node) boot() error {
 	if n.InDomain {
 		options.Domain = domain.New(domain.Config{Name: n.Name, Key: domainKey, Peers: n.Peers, Discover: s.Discovers}, random.Uint64())
 	}
+	if s.DiskBytes > 0 && n.Cache {
+		options.Disk = n.mountDisk(random)
+	}
 	router := fw.NewRouter(options)
 	if n.InDomain {
 		n.agent = agent.New(options.Domain, router, n, random, slog.New(slog.DiscardHandler))
@@ -118,7 +124,7 @@ func (n *node) connect(router *fw.Router) {
 }
 
 func (n *node) switchOff() {
-	n.shard, n.agent, n.wakeAt = nil, nil, table.Never
+	n.shard, n.agent, n.disk, n.wakeAt = nil, nil, nil, table.Never
 	n.wakeBy(n.sim.now + experiment.Downtime)
 }
 
@@ -139,15 +145,23 @@ func (n *node) wake() {
 		return
 	}
 	n.wakeAt, n.checkedAt = table.Never, now
-	if n.shard.Advance(now); n.agent != nil {
+	n.shard.Advance(now)
+	if n.agent != nil {
 		n.agent.Advance(now)
+	}
+	if n.disk != nil {
+		n.disk.driver.Advance(now)
 	}
 	n.setTimer()
 }
 
 func (n *node) setTimer() {
-	if n.wakeBy(n.shard.NextDeadline()); n.agent != nil {
+	n.wakeBy(n.shard.NextDeadline())
+	if n.agent != nil {
 		n.wakeBy(n.agent.NextDeadline())
+	}
+	if n.disk != nil {
+		n.wakeBy(n.disk.driver.NextDeadline())
 	}
 }
 
@@ -182,11 +196,16 @@ func (n *node) arrive(face *table.Face, wire []byte) {
 		s.cause = s.requestOf(&s.frame)
 	}
 	before := n.shard.Hits()
-	if n.shard.Receive(face, &s.message); n.shard.Hits() != before {
-		s.noteHit(n, experiment.IsEnvelope(s.frame.Fragment))
+	n.shard.Receive(face, &s.message)
+	switch {
+	case n.shard.Hits() == before:
+	case experiment.IsEnvelope(s.frame.Fragment):
+		s.noteHit(n, redirectedHit)
+	default:
+		s.noteHit(n, hit)
 	}
-	// Only a domain's timers can be due before a request's lifetime is over.
-	if n.agent != nil || n.wakeAt > s.now+lifetime {
+	// Only the timers of a domain or a disk can be due before a request's lifetime is over.
+	if n.agent != nil || n.disk != nil || n.wakeAt > s.now+lifetime {
 		n.setTimer()
 	}
 }

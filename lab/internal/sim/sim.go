@@ -56,6 +56,10 @@ func newSimulation(setup *experiment.Setup) (*simulation, error) {
 		s.prefixes = append(s.prefixes, network.ContentPrefix(number))
 	}
 	switch {
+	case setup.DiskBytes > 0:
+		if err := checkDisks(setup); err != nil {
+			return nil, err
+		}
 	case slices.ContainsFunc(setup.Nodes, func(n network.Node) bool { return n.InDomain }): // its agents need the true sizes
 	case setup.CacheBytes > 0:
 		s.miniature = s.chooseMiniature()
