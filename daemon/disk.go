@@ -11,13 +11,15 @@ import (
 	"forwarderd/fw"
 	"forwarderd/internal/disk"
 	"forwarderd/internal/lookaside"
+	"forwarderd/ndn"
 )
 
 // savePatience bounds the writing at a stop, and closePatience the wait for a disk that is stuck.
 const savePatience, closePatience = 10 * time.Second, 2 * time.Second
 
 func diskSettingsOf(c *config.Config) disk.Settings {
-	s := disk.Settings{Capacity: c.Disk.Capacity, DailyWrites: c.Disk.DailyWrites, MaxIndex: c.Disk.MaxIndex}
+	memory := min(c.Capacity.Bytes, c.Capacity.Packets*ndn.MaxFrameSize)
+	s := disk.Settings{Capacity: c.Disk.Capacity, Memory: memory, DailyWrites: c.Disk.DailyWrites, MaxIndex: c.Disk.MaxIndex}
 	for _, choice := range c.DiskChoices {
 		s.Prefixes = append(s.Prefixes, disk.PrefixChoice(choice))
 	}

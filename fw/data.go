@@ -214,6 +214,8 @@ func (s *Shard) onData(m *Message) {
 	switch {
 	case m.noCache:
 		s.leaveOut(m, inspect.NoCache)
+	case m.streamed:
+		s.leaveOut(m, inspect.Streamed)
 	case event.Requests <= 0:
 		s.leaveOut(m, inspect.Declined)
 	default:
@@ -301,7 +303,8 @@ func (s *Shard) sendDownstream(m *Message, partition *cs.Partition) {
 			s.frame.Announcement = m.announcement
 		}
 		s.askScheme(partition)
-		if m.isAged {
+		// As for a hit in memory, only a domain is told what is left of the freshness.
+		if m.isAged && (!event.Hit || s.redirects != nil) {
 			event.Hints.SetFreshShare(ulcheader.FreshShareOf(m.freshUntil-s.now, m.data.Freshness()))
 		}
 		s.send(Data, to, source, &event.Hints)

@@ -129,7 +129,7 @@ func (s *Shard) receiveFromSource(p *lookaside.Packet) {
 		s.discard(m, dropScope)
 		return
 	}
-	m.hints, m.cacheOnly = p.Hints, p.CacheOnly
+	m.hints, m.cacheOnly, m.streamed = p.Hints, p.CacheOnly, p.Streamed
 	s.admit(p.From, m)
 }
 

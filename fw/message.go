@@ -72,6 +72,8 @@ type Message struct {
 	noCache, nonDiscovery bool
 	// cacheOnly marks a peer's Interest that must not be forwarded.
 	cacheOnly bool
+	// streamed marks a source's Data that passes the store by.
+	streamed bool
 
 	search search
 	// declined names the Interests of a stepDeclined.

@@ -99,7 +99,11 @@ func (g *gatherer) keep(r *run, wire []byte) []byte {
 func takeBuffer(spare *[][]byte, size int) []byte {
 	last := len(*spare) - 1
 	if last < 0 {
-		return make([]byte, 0, size)
+		buffer := make([]byte, size)
+		for at := 0; at < size; at += blockSize {
+			buffer[at] = 1 // only memory that is all in use is gathered into huge pages
+		}
+		return buffer[:0]
 	}
 	buffer := (*spare)[last]
 	*spare = (*spare)[:last]

@@ -32,8 +32,8 @@ type extent struct {
 	sizes slab.ID
 	costs
 	size uint16
-	// readAt is the second in which it was last read, plus one.
-	readAt uint32
+	// readAt is the second in which it was last read, plus one, and loadedAt the like in mebibytes read, for a read of it whole.
+	readAt, loadedAt uint32
 }
 
 // What the index takes at most for each extent, with its slot in a table that is a quarter full.

@@ -23,8 +23,10 @@ const (
 type itemKind uint8
 
 const (
-	// These go to the Tier: an Interest, Data that has arrived, and Data that memory held at a stop.
+	// These go to the Tier: an Interest, the first name that was taken from a load, Data that
+	// has arrived, and Data that memory held at a stop.
 	question itemKind = iota
+	begun
 	arrival
 	saved
 	// These come back: Data, and the name of an Interest that gets none.
@@ -34,6 +36,7 @@ const (
 
 type item struct {
 	kind       itemKind
+	streamed   bool
 	start, end int
 	// at is when Data has arrived. period is the FreshnessPeriod of Data that was found.
 	at, freshUntil, period time.Duration
@@ -69,6 +72,10 @@ type Port struct {
 	reading    []*Chunk
 	read       int
 	packet     lookaside.Packet
+	// pinned are packets from loads. Next has returned the first so many.
+	pinned     []pinned
+	pinnedRead int
+	data       ndn.Data
 
 	// answers is the Tier's.
 	answers *Chunk
@@ -77,6 +84,12 @@ type Port struct {
 	delivered    atomic.Bool
 	mu           sync.Mutex
 	inbox, spare []*Chunk
+}
+
+type pinned struct {
+	from *load
+	wire []byte
+	item
 }
 
 // Face is where the disk's Data enters the engine.
@@ -91,6 +104,10 @@ func (p *Port) Ask(m *lookaside.Miss) (lookaside.Ticket, time.Duration) {
 	if !p.shared.on.Load() || patience < time.Millisecond || !p.mayHave(m.Interest, m.Now) {
 		return lookaside.Ticket{}, 0
 	}
+	taken := p.takeLoaded(m.Interest, m.Now)
+	if taken {
+		return lookaside.Ticket{}, patience
+	}
 	if p.unanswered >= maxQuestions {
 		p.shared.busy.Add(1)
 		return lookaside.Ticket{}, 0
@@ -98,6 +115,27 @@ func (p *Port) Ask(m *lookaside.Miss) (lookaside.Ticket, time.Duration) {
 	p.unanswered++
 	p.enqueue(item{kind: question}, m.Interest.Wire(), m.Now)
 	return lookaside.Ticket{}, patience
+}
+
+// takeLoaded has Next return the Data, if that has been read already. All doubt is left to the Tier.
+func (p *Port) takeLoaded(interest *ndn.Interest, now time.Duration) bool {
+	a, bit := addressOf(interest.Name())
+	key := a.key(p.present.key)
+	l := p.shared.loaded.of(key).Load()
+	if l == nil || l.key != key || interest.MustBeFresh() && l.freshUntil <= now {
+		return false
+	}
+	held := l.pin(interest, bit, &p.data)
+	if !held {
+		return false
+	}
+	l.hits.Add(1)
+	servedBefore := l.served.Or(bit)
+	p.pinned = append(p.pinned, pinned{l, p.data.Wire(), l.itemFor(&p.data, servedBefore&bit == 0)})
+	if servedBefore == 0 && a.run%stride == 0 {
+		p.enqueue(item{kind: begun}, interest.Name(), now)
+	}
+	return true
 }
 
 func (p *Port) mayHave(interest *ndn.Interest, now time.Duration) bool {
@@ -187,7 +225,7 @@ func (p *Port) Submit() {
 		if c.items[i].kind == question {
 			p.shared.busy.Add(1)
 			refusals.add(item{kind: declined}, ndn.PeekName(c.wireOf(&c.items[i])))
-		} else {
+		} else if c.items[i].kind != begun {
 			p.shared.skipped.Add(1)
 		}
 	}
@@ -197,6 +235,20 @@ func (p *Port) Submit() {
 
 // Next implements lookaside.Source.
 func (p *Port) Next() *lookaside.Packet {
+	if p.pinnedRead < len(p.pinned) {
+		next := &p.pinned[p.pinnedRead]
+		p.pinnedRead++
+		return p.packetOf(&next.item, next.wire)
+	}
+	for _, finished := range p.pinned {
+		finished.from.unpin()
+	}
+	clear(p.pinned)
+	p.pinned, p.pinnedRead = p.pinned[:0], 0
+	return p.nextDelivered()
+}
+
+func (p *Port) nextDelivered() *lookaside.Packet {
 	for len(p.reading) > 0 && p.read == len(p.reading[0].items) {
 		p.recycle(p.reading[0])
 		p.reading, p.read = append(p.reading[:0], p.reading[1:]...), 0
@@ -214,7 +266,11 @@ func (p *Port) Next() *lookaside.Packet {
 	i := &c.items[p.read]
 	p.read++
 	p.unanswered--
-	p.packet = lookaside.Packet{Wire: c.wireOf(i), Declined: i.kind == declined, From: &Face}
+	return p.packetOf(i, c.wireOf(i))
+}
+
+func (p *Port) packetOf(i *item, wire []byte) *lookaside.Packet {
+	p.packet = lookaside.Packet{Wire: wire, Declined: i.kind == declined, From: &Face, Streamed: i.streamed}
 	p.packet.Hints = ulcheader.Hints{
 		ULC: i.ulc, OriginCost: i.origin, OriginHops: i.originHops, FreshShare: ulcheader.FreshShareOf(i.freshUntil-p.now, i.period),
 		Present: ulcheader.FieldULC | ulcheader.FieldOriginCost | ulcheader.FieldOriginHops | ulcheader.FieldFreshShare,
@@ -245,10 +301,6 @@ func (p *Port) recycle(c *Chunk) {
 }
 
 // The rest run on the Tier's goroutine.
-
-func (p *Port) give(data *ndn.Data, freshUntil time.Duration, c costs) {
-	p.reply(item{kind: found, freshUntil: freshUntil, period: data.Freshness(), costs: c}, data.Wire())
-}
 
 func (p *Port) decline(name ndn.Name) { p.reply(item{kind: declined}, name) }
 

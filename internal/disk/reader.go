@@ -2,7 +2,6 @@ package disk
 
 import (
 	"bytes"
-	"encoding/binary"
 	"math/bits"
 	"slices"
 	"time"
@@ -15,42 +14,25 @@ const (
 	Deadline = 500 * time.Millisecond
 	// maxReads run side by side, and maxQueuedReads wait for their turn.
 	maxReads, maxQueuedReads = 16, 4096
-	// A reader that goes through a file has the next runsAhead read for it, into up to maxBuffers.
-	runsAhead, maxBuffers = 4, 64
-	packetBufferSize      = checksumSize + ndn.MaxFrameSize + ReadSlack
-	runBufferSize         = runLength*(checksumSize+ndn.MaxFrameSize) + ReadSlack
+	// A reader that goes through a file has the next runs read for it, stride at a time, into up to maxBuffers.
+	stride, maxBuffers = 4, 64
+	maxBuffersAhead    = maxBuffers * 3 / 4
+	packetBufferSize   = checksumSize + ndn.MaxFrameSize + ReadSlack
+	runBufferSize      = runLength*(checksumSize+ndn.MaxFrameSize) + ReadSlack
 )
 
 // waiter is a shard's Interest.
 type waiter struct {
 	port     *Port
 	interest []byte
-}
-
-// load is a read of one packet, or of a whole extent.
-type load struct {
-	extent position
-	// wanted has the bits of its packets, which begin so far into the extent, and sizes their sizes.
-	wanted uint64
-	start  int
-	sizes  []uint16
-	whole  bool
-
-	buffer, bytes []byte
-	// sound has the bits of those whose checksums hold.
-	sound uint64
-	err   error
-
-	waiters []waiter
-	done    bool
-	// served has the bits of those that have been asked for, the latest at usedAt.
-	served           uint64
-	queuedAt, usedAt time.Duration
+	// first is true if its load has not been asked for that packet before.
+	first bool
 }
 
 type reader struct {
 	// whole has the loads of whole extents, which are kept for their other packets.
-	whole           map[position]*load
+	whole map[position]*load
+	// running has the first load of each job.
 	queued, running []*load
 	spareRuns       [][]byte
 	sparePackets    [][]byte
@@ -77,15 +59,16 @@ func (t *Tier) answer(w waiter) {
 		w.port.decline(t.reader.interest.Name())
 		return
 	}
-	first := l.served == 0
-	l.served, l.usedAt, e.readAt = l.served|bit, t.now, secondOf(t.now)
-	if first && l.whole {
+	servedBefore := l.served.Or(bit)
+	l.usedAt, e.readAt = t.now, secondOf(t.now)
+	if servedBefore == 0 && l.whole {
 		t.readAhead(t.index.addressOf(e))
 	}
+	w.first = servedBefore&bit == 0
 	if l.done {
 		t.serve(w, l, id, bit)
 	} else {
-		l.waiters = append(l.waiters, waiter{w.port, bytes.Clone(w.interest)})
+		l.waiters = append(l.waiters, waiter{w.port, bytes.Clone(w.interest), w.first})
 	}
 }
 
@@ -114,28 +97,41 @@ func (t *Tier) readsAreStuck() bool {
 func (t *Tier) loadFor(e *extent, bit uint64) *load {
 	readLately := e.readAt != 0 && secondOf(t.now)-e.readAt <= 1
 	if e.sizes != 0 && (bit == 1 || readLately) {
-		if l := t.loadWhole(e); l != nil {
+		l := t.loadWhole(e, false)
+		if l != nil {
 			return l
 		}
 	}
 	start, size := t.index.place(e, bit)
-	l := &load{extent: e.position, wanted: bit, start: start, sizes: []uint16{uint16(size)}, queuedAt: t.now}
+	return t.queueLoad(e, bit, start, []uint16{uint16(size)})
+}
+
+// queueLoad takes packets that lie in a row, from so far into their extent.
+func (t *Tier) queueLoad(e *extent, wanted uint64, start int, sizes []uint16) *load {
+	l := &load{extent: e.position, wanted: wanted, freshUntil: e.freshUntil, costs: e.costs, queuedAt: t.now, usedAt: t.now}
+	l.offsets = append(make([]uint32, 0, len(sizes)+1), uint32(e.position)+uint32(start))
+	for i, size := range sizes {
+		l.offsets = append(l.offsets, l.offsets[i]+checksumSize+uint32(size))
+	}
+	l.live.Store(e.live)
 	t.reader.queued = append(t.reader.queued, l)
 	return l
 }
 
 // loadWhole returns nil if every buffer is in use.
-func (t *Tier) loadWhole(e *extent) *load {
+func (t *Tier) loadWhole(e *extent, ahead bool) *load {
 	r := &t.reader
-	if len(r.spareRuns) == 0 {
+	if len(r.spareRuns) == 0 || len(r.whole) >= maxBuffersAhead {
 		t.releaseOneBuffer()
 	}
-	if len(r.whole) == maxBuffers {
+	if len(r.whole) == maxBuffers || ahead && len(r.whole) >= maxBuffersAhead {
 		return nil
 	}
-	l := &load{extent: e.position, wanted: e.written, sizes: slices.Clone(t.index.sizesOf(e)), whole: true, queuedAt: t.now, usedAt: t.now}
-	l.buffer = takeBuffer(&r.spareRuns, runBufferSize)
-	r.whole[e.position], r.queued = l, append(r.queued, l)
+	l := t.queueLoad(e, e.written, 0, t.index.sizesOf(e))
+	l.whole, l.key, l.buffer = true, t.index.addressOf(e).key(t.index.present.key), takeBuffer(&r.spareRuns, runBufferSize)
+	readMiB := uint32(t.counters.Read>>20) + 1
+	l.ahead, l.streamed = ahead, e.loadedAt == 0 || int64(readMiB-e.loadedAt)<<20 > t.settings.Memory
+	r.whole[e.position], e.loadedAt = l, readMiB
 	return l
 }
 
@@ -144,10 +140,11 @@ func (t *Tier) releaseOneBuffer() {
 	const leftUnfinished, neverBegun = 100 * time.Millisecond, time.Second
 	var oldest *load
 	for _, l := range t.reader.whole {
-		idle := t.now - l.usedAt
-		finished := l.served == l.wanted || l.served != 0 && idle >= leftUnfinished || idle >= neverBegun
+		t.countHits(l)
+		idle, served := t.now-l.usedAt, l.served.Load()
+		finished := served == l.wanted || served != 0 && idle >= leftUnfinished || idle >= neverBegun
 		// A reader that has reached the end may have had the others from memory, but buffers are only taken from it when they run out.
-		finished = finished || len(t.reader.whole) == maxBuffers && bits.Len64(l.served) == bits.Len64(l.wanted)
+		finished = finished || len(t.reader.whole) >= maxBuffersAhead && bits.Len64(served) == bits.Len64(l.wanted)
 		if l.done && finished && (oldest == nil || l.usedAt < oldest.usedAt || l.usedAt == oldest.usedAt && l.extent < oldest.extent) {
 			oldest = l
 		}
@@ -160,17 +157,44 @@ func (t *Tier) releaseOneBuffer() {
 func (t *Tier) release(l *load) {
 	if r := &t.reader; l.whole {
 		delete(r.whole, l.extent)
-		r.spareRuns = append(r.spareRuns, l.buffer)
+		t.shared.loaded.of(l.key).CompareAndSwap(l, nil)
+		unused := l.withdraw()
+		if unused {
+			r.spareRuns = append(r.spareRuns, l.buffer)
+		}
+		t.countHits(l)
 	} else if l.buffer != nil {
 		r.sparePackets = append(r.sparePackets, l.buffer)
 	}
 }
 
+// countHits takes over those that the shards have had from a load.
+func (t *Tier) countHits(l *load) {
+	if hits := l.hits.Swap(0); hits > 0 {
+		l.usedAt = t.now
+		t.noteHits(l, int(hits), int(hits)*l.size()/bits.OnesCount64(l.wanted))
+	}
+}
+
+func (t *Tier) countAllHits() {
+	for _, l := range t.reader.whole {
+		t.countHits(l)
+	}
+}
+
+func (t *Tier) noteHits(l *load, hits, bytes int) {
+	t.counters.Hits += uint64(hits)
+	if r := t.regions.at(l.extent); r != nil {
+		r.worth += float64(bytes) * weightOf(l.ulc)
+	}
+	t.noteTraffic(bytes)
+}
+
 func (t *Tier) readAhead(from address) {
-	for ahead := range uint64(runsAhead) {
-		t.index.eachOf(address{from.name, from.run + 1 + ahead}, func(_ extentID, e *extent) {
+	for run := from.run + 1; run <= (from.run/stride+2)*stride; run++ {
+		t.index.eachOf(address{from.name, run}, func(_ extentID, e *extent) {
 			if e.sizes != 0 && t.reader.whole[e.position] == nil && !t.readsAreStuck() {
-				t.loadWhole(e)
+				t.loadWhole(e, true)
 			}
 		})
 	}
@@ -179,8 +203,20 @@ func (t *Tier) readAhead(from address) {
 func (t *Tier) startReads() {
 	r := &t.reader
 	for len(r.queued) > 0 && (len(r.running) < maxReads || t.now-r.queued[0].queuedAt > Deadline) {
-		l := r.queued[0]
-		r.queued = r.queued[1:]
+		// What is read ahead shares a job, since waking a thread costs as much as serving several packets.
+		count := 1
+		for count < min(stride, len(r.queued)) && r.queued[0].ahead && r.queued[count].ahead {
+			count++
+		}
+		t.startRead(r.queued[:count])
+		r.queued = r.queued[count:]
+	}
+}
+
+func (t *Tier) startRead(queued []*load) {
+	r := &t.reader
+	var loads []*load
+	for _, l := range queued {
 		region := t.regions.at(l.extent)
 		if region == nil || t.now-l.queuedAt > Deadline {
 			t.giveUp(l)
@@ -189,9 +225,22 @@ func (t *Tier) startReads() {
 		if !l.whole {
 			l.buffer = takeBuffer(&r.sparePackets, packetBufferSize)
 		}
-		r.running = append(r.running, l)
-		t.driver.Read(Job{func() { l.read(t.folder, region) }, func() { t.onRead(l) }})
+		l.file, l.salt, loads = region.file, region.salt, append(loads, l)
 	}
+	if len(loads) == 0 {
+		return
+	}
+	r.running = append(r.running, loads[0])
+	t.driver.Read(Job{func() {
+		for _, l := range loads {
+			l.bytes, l.err = t.folder.Read(l.file, int64(l.offsets[0]), l.size(), l.buffer)
+		}
+	}, func() {
+		r.running = slices.DeleteFunc(r.running, func(other *load) bool { return other == loads[0] })
+		for _, l := range loads {
+			t.onRead(l)
+		}
+	}})
 }
 
 func (t *Tier) giveUp(l *load) {
@@ -201,26 +250,7 @@ func (t *Tier) giveUp(l *load) {
 	t.release(l)
 }
 
-// read runs in a job. It uses only what never changes of the region.
-func (l *load) read(folder Folder, r *region) {
-	offset, size := int64(uint32(l.extent))+int64(l.start), 0
-	for _, packet := range l.sizes {
-		size += checksumSize + int(packet)
-	}
-	l.bytes, l.err = folder.Read(r.file, offset, size, l.buffer)
-	at, left := 0, l.wanted
-	for _, packet := range l.sizes {
-		end := at + checksumSize + int(packet)
-		if end <= len(l.bytes) && binary.BigEndian.Uint32(l.bytes[at:]) == r.salt.checksum(offset+int64(at), l.bytes[at+checksumSize:end]) {
-			l.sound |= left & -left
-		}
-		at, left = end, left&(left-1)
-	}
-}
-
 func (t *Tier) onRead(l *load) {
-	r := &t.reader
-	r.running = slices.DeleteFunc(r.running, func(other *load) bool { return other == l })
 	l.done = true
 	t.counters.Read += uint64(len(l.bytes))
 	// The packet may have been erased, replaced or evicted meanwhile.
@@ -232,7 +262,9 @@ func (t *Tier) onRead(l *load) {
 		}
 	}
 	l.waiters = nil
-	if !l.whole {
+	if l.whole {
+		t.shared.loaded.of(l.key).Store(l)
+	} else {
 		t.release(l)
 	}
 }
@@ -240,10 +272,9 @@ func (t *Tier) onRead(l *load) {
 // serve takes the Interest that findFor has parsed.
 func (t *Tier) serve(w waiter, l *load, id extentID, bit uint64) {
 	r, e := &t.reader, t.index.extents.At(id)
-	region := t.regions.at(e.position)
-	offset, size := t.index.place(e, bit)
-	if l.sound&bit == 0 || r.data.Parse(l.bytes[offset-l.start+checksumSize:][:size]) != nil || !t.belongs(r.data.Name(), e, bit) {
-		t.noteDamage(region, t.index.drop(id, l.wanted&^l.sound|bit), l.err)
+	if r.data.Parse(l.packet(bit)) != nil || !t.belongs(r.data.Name(), e, bit) {
+		lost := t.index.drop(id, l.damaged()|bit)
+		t.noteDamage(l, lost)
 		t.decline(w)
 		return
 	}
@@ -252,10 +283,8 @@ func (t *Tier) serve(w waiter, l *load, id extentID, bit uint64) {
 		t.decline(w)
 		return
 	}
-	t.counters.Hits++
-	region.worth += float64(size) * weightOf(e.ulc)
-	t.noteTraffic(size)
-	w.port.give(&r.data, e.freshUntil, e.costs)
+	t.noteHits(l, 1, len(r.data.Wire()))
+	w.port.reply(l.itemFor(&r.data, w.first), r.data.Wire())
 }
 
 func (t *Tier) belongs(name ndn.Name, e *extent, bit uint64) bool {
@@ -263,7 +292,7 @@ func (t *Tier) belongs(name ndn.Name, e *extent, bit uint64) bool {
 	return own == bit && a.run == e.run && a.name.Equal(t.index.addressOf(e).name)
 }
 
-func (t *Tier) noteDamage(r *region, packets int, cause error) {
+func (t *Tier) noteDamage(l *load, packets int) {
 	t.counters.Damaged++
-	t.log.Warn("packets on the disk are damaged, and will be fetched again", "file", r.file, "packets", packets, "error", cause)
+	t.log.Warn("packets on the disk are damaged, and will be fetched again", "file", l.file, "packets", packets, "error", l.err)
 }

@@ -66,6 +66,9 @@ func (t *Tier) newRegion() *region {
 }
 
 func (t *Tier) onDropped(e *extent, mask uint64) {
+	if l := t.reader.whole[e.position]; l != nil {
+		l.live.And(^mask)
+	}
 	if r := t.regions.at(e.position); r != nil {
 		r.live -= t.index.bytesOf(e, mask)
 	}

@@ -39,6 +39,7 @@ type Stats struct {
 
 // Stats returns the present ones.
 func (t *Tier) Stats() Stats {
+	t.countAllHits()
 	s := Stats{
 		Counters: t.counters, State: On, Packets: t.index.packets, Bytes: t.regions.bytes, Capacity: t.settings.Capacity,
 		IndexBytes: t.index.bytes, WrittenLastDay: t.budget.lastDay(), DailyWrites: t.settings.DailyWrites,

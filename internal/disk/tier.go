@@ -23,6 +23,8 @@ const MinCapacity = 1 << 20
 // Settings are what an operator chooses. They may change while a router runs.
 type Settings struct {
 	Capacity int64
+	// Memory is the bytes of the tier above.
+	Memory int64
 	// DailyWrites, unless 0, bounds the bytes written in any 24 hours.
 	DailyWrites int64
 	// MaxIndex, unless 0, replaces the usual bound on the index's memory.
@@ -97,6 +99,7 @@ type Tier struct {
 type shared struct {
 	on       atomic.Bool
 	prefixes atomic.Pointer[table.PrefixMap[bool]]
+	loaded   loaded
 	// backlog is the bytes of chunks that have been submitted and not yet received.
 	backlog        atomic.Int64
 	busy, timedOut atomic.Uint64
@@ -166,9 +169,14 @@ func (t *Tier) TurnOff(cause error) {
 // Receive takes what a Port has submitted.
 func (t *Tier) Receive(c *Chunk) {
 	for i := range c.items {
-		if item := &c.items[i]; item.kind == question {
-			t.answer(waiter{c.port, c.wireOf(item)})
-		} else if t.fault == nil {
+		switch item := &c.items[i]; {
+		case item.kind == question:
+			t.answer(waiter{port: c.port, interest: c.wireOf(item)})
+		case t.fault != nil:
+		case item.kind == begun:
+			a, _ := addressOf(c.wireOf(item))
+			t.readAhead(a)
+		default:
 			t.gather(item, c.wireOf(item))
 		}
 	}
@@ -196,6 +204,7 @@ func (t *Tier) tick() {
 	if t.fault != nil {
 		return
 	}
+	t.countAllHits()
 	t.recoverMore()
 	t.placeOldRuns()
 	t.writeWhatIsDue()

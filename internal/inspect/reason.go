@@ -8,6 +8,7 @@ const (
 	_ Reason = iota
 	NoCache
 	Declined
+	Streamed
 	Outranked
 	TooLarge
 	NoCapacity
@@ -31,6 +32,7 @@ const (
 var reasons = [...]struct{ word, sentence string }{
 	NoCache:      {"no_cache", "its producer marked it NoCache"},
 	Declined:     {"declined", "the scheme chose to leave it to another router, or to wait for more requests"},
+	Streamed:     {"streamed", "it came from the disk in a file that is not read often enough to stay in memory"},
 	Outranked:    {"outranked", "the cache is full, and it was worth less than the packet that it would have replaced"},
 	TooLarge:     {"too_large", "it is larger than the whole cache"},
 	NoCapacity:   {"no_capacity", "the cache's capacity is 0"},

@@ -86,6 +86,8 @@ type Packet struct {
 	From *table.Face
 	// CacheOnly marks a source's Interest that is to be refused if the store misses.
 	CacheOnly bool
+	// Streamed marks Data that is not to enter the store.
+	Streamed bool
 }
 
 // Queue holds what a source has for the engine. The zero value is empty.

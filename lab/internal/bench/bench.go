@@ -31,6 +31,8 @@ type Case struct {
 	Variants    []Variant
 	// Throughput compares segments in a second of the wall clock, with the slower of the first two variants.
 	Throughput bool
+	// Unpinned lets the programs use the generator's cores too.
+	Unpinned bool
 }
 
 // Result has medians over the rounds.
@@ -69,6 +71,9 @@ func (b *Bench) Run(ctx context.Context, c Case) ([]Result, error) {
 	cores, err := divideCores()
 	if err != nil {
 		return nil, err
+	}
+	if c.Unpinned {
+		cores = cores.unpinned()
 	}
 	var rigs []*rig
 	ctx, stop := context.WithCancel(ctx)

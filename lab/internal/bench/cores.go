@@ -38,6 +38,14 @@ var divideCores = sync.OnceValues(func() (c cores, err error) {
 	return c, err
 })
 
+// unpinned lets what is measured use every core.
+func (c cores) unpinned() cores {
+	for i := range c.measured {
+		c.measured[i] |= c.generator[i]
+	}
+	return c
+}
+
 // onMeasuredCore runs work there. A program that it starts stays there.
 func (c *cores) onMeasuredCore(work func() error) error {
 	runtime.LockOSThread()

@@ -30,14 +30,17 @@ const (
 
 func diskCases() (cases []Case) {
 	const smallMemory = 2 * segmentsPerFile
-	files := Load{Window: 64, Files: true, Hot: segmentsPerFile, CachePackets: smallMemory}
+	files := Load{Window: 64, Files: true, Hot: storedSegments, CachePackets: storedSegments}
 	stored := files
-	stored.Hot, stored.Disk = storedSegments, true
-	cases = append(cases, Case{Suite: "disk", Name: "files of 8000-byte segments", Throughput: true, Variants: []Variant{
+	stored.CachePackets, stored.Disk = smallMemory, true
+	tiers := []Variant{
 		{Name: SequentialRead, Program: SequentialRead},
 		{Name: "from memory", Program: Forwarderd, Load: files},
 		{Name: "from the disk", Program: Forwarderd, Load: stored},
-	}})
+	}
+	cases = append(cases,
+		Case{Suite: "disk", Name: "files", Variants: tiers, Throughput: true, Unpinned: true},
+		Case{Suite: "disk", Name: "files, on one core", Variants: tiers, Throughput: true})
 	for _, plain := range []Variant{
 		{Name: "hit", Load: Load{Window: 64, Hot: 10_000}}, {Name: "hit, offload", Load: Load{Window: 256, Offload: true, Hot: 10_000}}, {Name: "miss", Load: Load{Window: 64}},
 	} {

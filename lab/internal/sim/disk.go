@@ -48,7 +48,7 @@ func (n *node) mountDisk(random *rand.Rand) func(int) lookaside.Store {
 		n.folder = disk.MemoryFolder{}
 	}
 	driver := disk.NewVirtual(disk.Options{
-		Settings: disk.Settings{Capacity: n.sim.DiskBytes}, Folder: n.folder, Files: n.folder.Files(), Shards: 1, Random: random, Log: slog.New(slog.DiscardHandler),
+		Settings: disk.Settings{Capacity: n.sim.DiskBytes, Memory: n.Capacity.Bytes}, Folder: n.folder, Files: n.folder.Files(), Shards: 1, Random: random, Log: slog.New(slog.DiscardHandler),
 	})
 	driver.Delay, driver.OnWake = diskDelay, func(int) { n.wakeBy(n.sim.now) }
 	n.disk = &diskTier{Port: driver.Port(0), driver: driver, node: n, asked: map[string]uint32{}}
