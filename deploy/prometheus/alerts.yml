@@ -49,6 +49,16 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "A cooperating router does not answer."}
+      - alert: ForwarderdDiskOff
+        expr: forwarderd_disk_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "A fault has turned the disk cache off."}
+      - alert: ForwarderdDiskDamaged
+        # A crash may tear one write, so one finding is no sign of a failing disk.
+        expr: increase(forwarderd_disk_damage_total[1h]) > 5
+        labels: {severity: warning}
+        annotations: {summary: "Damage keeps turning up in the disk cache."}
       - alert: ForwarderdFewDescriptors
         expr: process_open_fds{job="forwarderd"} / process_max_fds > 0.9
         for: 5m

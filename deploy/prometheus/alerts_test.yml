@@ -107,3 +107,20 @@ tests:
         exp_alerts:
           - exp_labels: {instance: sick, severity: warning, channel: "dev://eth0"}
             exp_annotations: {summary: "The router cannot listen on an address or an interface."}
+  - interval: 1m
+    input_series:
+      - {series: 'forwarderd_disk_up{instance="sick"}', values: 1 0x29}
+      - {series: 'forwarderd_disk_up{instance="well"}', values: 1x30}
+      - {series: 'forwarderd_disk_damage_total{instance="sick"}', values: 0+1x30}
+      - {series: 'forwarderd_disk_damage_total{instance="well"}', values: 0 1x29}
+    alert_rule_test:
+      - alertname: ForwarderdDiskOff
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations: {summary: "A fault has turned the disk cache off."}
+      - alertname: ForwarderdDiskDamaged
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations: {summary: "Damage keeps turning up in the disk cache."}
