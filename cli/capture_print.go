@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"strings"
 	"time"
 
@@ -41,9 +42,7 @@ func (p *printer) close() error { return p.flush() }
 func (p *printer) record(at time.Time, r *inspect.Record) error {
 	report := reportOf(at, r)
 	if p.json {
-		for name, value := range hintsOf(&r.Hints) {
-			report.Hints[name] = value
-		}
+		maps.Insert(report.Hints, hintsOf(&r.Hints))
 		return json.NewEncoder(p.out).Encode(report)
 	}
 	var notes strings.Builder

@@ -87,12 +87,12 @@ func pendingOf(e *inspect.Explanation) string {
 	if more := len(e.Downstreams) - mostShown; more > 0 {
 		parts = append(parts, fmt.Sprint("and ", more, " more"))
 	}
-	text := "yes, for face " + strings.Join(parts, ", ")
+	clauses := []string{"yes, for face " + strings.Join(parts, ", ")}
 	for _, u := range e.Upstreams {
 		to := cmp.Or(map[table.FaceID]string{table.DetourFace: "a neighbor", table.DiskFace: "the disk"}[u.Face], fmt.Sprint("face ", u.Face))
-		text += fmt.Sprintf("; sent to %s %s ago%s", to, span(u.WaitedMs), either(u.Nack != "", " and refused: "+u.Nack, ""))
+		clauses = append(clauses, fmt.Sprintf("sent to %s %s ago%s", to, span(u.WaitedMs), either(u.Nack != "", " and refused: "+u.Nack, "")))
 	}
-	return text
+	return strings.Join(clauses, "; ")
 }
 
 // span rounds milliseconds to what a person cares about.

@@ -47,14 +47,15 @@ func TestAFileComesFromTheDiskWhenItsProducerHasGone(t *testing.T) {
 		r.wantOutput(content, forwarderd, "get", "/film")
 	}
 	lines := runJSON[[]inspect.Line](r, "cache names /film")
-	name := lines[0].Name.String()
-	testkit.Equal(t, "segments on the disk", lines[0].DiskPackets, 2500)
+	file := lines[len(lines)-1] // its metadata comes first
+	name := file.Name.String()
+	testkit.Equal(t, "segments on the disk", file.DiskPackets, 2500)
 	testkit.Equal(t, "hits", r.Metric("disk_hits_total") >= 2500, true)
 	testkit.Equal(t, "state", runJSON[struct{ Disk control.DiskStatus }](r, "status").Disk.State, "on")
 	r.converse(forwarderd,
 		"status", `disk +on, 25\d\d packets, 19 MiB of 1.0 GiB\ndisk hits +25\d\d `,
 		"explain "+name+"/seg=1000", `cached +yes, on the disk\ndisk +/film/v=\d+/seg=1000, \d+ bytes`,
-		"cache names /film", `ON DISK +DISK SIZE\n/film/v=\d+ +0-2499 .* 2500 +19 MiB`)
+		"cache names /film", `ON DISK +DISK SIZE\n.*\n/film/v=\d+ +0-2499 .* 2500 +19 MiB`)
 	t.Run("ndnget", func(t *testing.T) {
 		needPrograms(t, "ndnget")
 		r.wantOutput(content, "ndnget", "-q", name)

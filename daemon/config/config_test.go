@@ -218,7 +218,7 @@ func TestTheManualListsEveryKeyAndNoOther(t *testing.T) {
 		_, err := Parse("f.toml", []byte(heading+"\n"+strings.Repeat("0", 40)+" = 1"))
 		_, known, _ := strings.Cut(regexp.MustCompile("the keys here are .*").FindString(err.Error()), " are ")
 		for other := range sections {
-			if heading == "" && other != "" {
+			if heading == "" && other != "" && !strings.Contains(other, ".") {
 				documented = append(documented, strings.Trim(other, "[]"))
 			}
 		}
@@ -228,13 +228,14 @@ func TestTheManualListsEveryKeyAndNoOther(t *testing.T) {
 
 func TestAnEncodedConfigurationReadsTheSame(t *testing.T) {
 	const rest = `pin_cores = [0]
+cs.disk = {path = "/it's", capacity = "1.5TB", daily_writes = "1GB", max_index = "2MiB"}
 log_format = "json"
 on_demand = {allow = [], rate = "1.5MB/s"}
 forwarding = {af_xdp = false, regions = "/a"}
 limits = {stream_queue = "1MB", partial_packets = 9, management_rate = 8}
 face = [{name = "it's", remote = "ether://[02:00:00:00:00:01]", local = "dev://eth0", mtu = 999, congestion_interval = "1s"}]
 route = [{prefix = "/a'b", face = "it's", capture = true, child_inherit = false}]
-prefix = [{name = "/a", params = {}}]
+prefix = [{name = "/a", params = {}, disk = false}]
 `
 	for _, text := range []string{sample, rest, ""} {
 		first, err := Parse("f.toml", []byte(text))

@@ -14,7 +14,7 @@ import (
 func describeFolder(t *testing.T, path string) (text string) {
 	testkit.Check(t, filepath.Walk(path, func(path string, info os.FileInfo, err error) error {
 		content, _ := os.ReadFile(path) // a folder has none
-		text += fmt.Sprintln(path, info.Mode(), info.ModTime(), content)
+		text += fmt.Sprintln(path, info.Mode(), info.ModTime(), string(content))
 		return err
 	}))
 	return text

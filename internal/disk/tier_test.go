@@ -211,7 +211,7 @@ func TestAFullDiskKeepsWhatIsWorthMost(t *testing.T) {
 	hot, dear := fileOf("/hot", 256, 4000), fileOf("/dear", 256, 4000)
 	r.put(hot...)
 	r.settle()
-	for _, uri := range strings.Fields("/1 /2 /3 /4 /5 /6 /7 /8 /9 /10 /11 /12") {
+	for uri := range strings.FieldsSeq("/1 /2 /3 /4 /5 /6 /7 /8 /9 /10 /11 /12") {
 		r.count(hot...)
 		r.put(fileOf(uri, 256, 4000)...)
 		r.settle()
