@@ -14,6 +14,8 @@ import (
 	"forwarderd/internal/testkit"
 )
 
+const smallDisk = "[cs.disk]\npath = 'cache'\ncapacity = '8MiB'\n"
+
 // startWithEveryScheme returns a router that shows every metric there is.
 func startWithEveryScheme(t *testing.T) *node {
 	n, configuration := newNode(t), onLoopback+"tcp = '[fe80::1%absent0]:6363'\n[domain]\nkey_file = 'key'\n"+faceTo("down", "udp://[fe80::2%absent0]", "")
@@ -21,7 +23,7 @@ func startWithEveryScheme(t *testing.T) *node {
 	for _, d := range cs.Schemes() {
 		configuration += fmt.Sprintf("[[prefix]]\nname = '/%[1]s'\ncache = '%[1]s'\n", d.Name)
 	}
-	return n.start(configuration)
+	return n.start(configuration + smallDisk)
 }
 
 func readText(t *testing.T, path string) string {
@@ -74,7 +76,7 @@ func TestPromtoolAcceptsTheMetricsAndTheRules(t *testing.T) {
 
 func TestEveryQueryOfTheDashboardHasData(t *testing.T) {
 	needPrograms(t, "prometheus")
-	n := newNode(t).start("")
+	n := newNode(t).start(smallDisk)
 	n.spawn(forwarderd, "traffic", "produce", "/p").await("producing")
 	n.spawn(forwarderd, "traffic", "consume", "/p", "--rate", "500", "--requests", "30000")
 	settings := n.write("prometheus.yml", fmt.Sprintf(
