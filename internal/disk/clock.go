@@ -60,8 +60,7 @@ func (t *Tier) markStaleBefore(at position) {
 	t.log.Warn("the clock has been set back, so what the disk cache held before then is stale from the next start on")
 	file, older := t.newFileName(staleFile, at).String(), t.clock.staleFiles
 	t.clock.staleBefore, t.clock.staleFiles = at, []string{file}
-	t.write(func() error { return t.create(file, nil) }, nil)
-	t.remove(older)
+	t.write(func() error { return t.replace(older, file, nil) }, nil)
 }
 
 // stampIfFresh writes the time down, unless a batch has done so lately. After a reboot, only that can show a clock that went back.

@@ -115,13 +115,7 @@ func (t *Tier) Erase(prefix ndn.Name, done func(error)) (packets int) {
 		done(errNotKeepingUp)
 		return packets
 	}
-	t.write(func() error {
-		err := t.create(e.file, encodeErasure(e.prefix))
-		for i := 0; i < len(replaced) && err == nil; i++ {
-			err = t.folder.Remove(replaced[i])
-		}
-		return err
-	}, done)
+	t.write(func() error { return t.replace(replaced, e.file, encodeErasure(e.prefix)) }, done)
 	t.boundErasures()
 	return packets
 }
@@ -130,6 +124,7 @@ func (t *Tier) Erase(prefix ndn.Name, done func(error)) (packets int) {
 func (t *Tier) boundErasures() {
 	var files []string
 	for len(t.erasures.all) > maxErasures && len(t.regions.all) > 0 {
+		t.log.Warn("the disk cache has too many erasures to remember, and gives up its oldest region", "file", t.regions.all[0].file)
 		files = append(files, t.forget(t.regions.all[0])...)
 	}
 	if len(t.erasures.all) > maxErasures {

@@ -172,7 +172,8 @@ func (x *index) add(from *entry, live uint64, at position, freshUntil time.Durat
 	e.next = s.first
 	x.publish(s, id)
 	if stem, ok := from.stem(); ok && live&1 != 0 {
-		if s := x.present.enter(stem.key(x.present.key)); s.first == 0 || x.extents.At(s.first).position < at {
+		s := x.present.enter(stem.key(x.present.key))
+		if s.first == 0 || x.addressOf(x.extents.At(s.first)).name.Compare(from.name) <= 0 {
 			x.present.set(s, id, 1, freshUntil)
 		}
 	}

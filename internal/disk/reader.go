@@ -253,6 +253,10 @@ func (t *Tier) giveUp(l *load) {
 func (t *Tier) onRead(l *load) {
 	l.done = true
 	t.counters.Read += uint64(len(l.bytes))
+	if isPassing(l.err) {
+		t.giveUp(l)
+		return
+	}
 	// The packet may have been erased, replaced or evicted meanwhile.
 	for _, w := range l.waiters {
 		if id, bit := t.findFor(w); id != 0 && t.index.extents.At(id).position == l.extent && l.wanted&bit != 0 {

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/hmac"
+	"errors"
 	"slices"
+	"syscall"
 
 	"forwarderd/ndn"
 )
@@ -51,6 +53,8 @@ func (t *Tier) recoverMore() {
 	if !r.begun {
 		r.begun, r.later = true, t.clock.latest
 		t.makeRoom(0)
+	}
+	if len(r.erasureFiles) > 0 {
 		t.recoverErasures()
 		return
 	}
@@ -64,10 +68,21 @@ func (t *Tier) recoverMore() {
 	t.log.Info("the disk cache is recovered", "packets", t.index.packets, "bytes", t.regions.bytes)
 }
 
-func (t *Tier) recoveryJob(read, apply func()) {
+// isPassing reports whether a fault says nothing of a file, which must then not be taken for damaged.
+func isPassing(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.ENOMEM)
+}
+
+// recoveryJob leaves a read that has met a passing fault to the next tick.
+func (t *Tier) recoveryJob(read func() error, apply func()) {
+	var err error
 	t.recovery.running = true
-	t.driver.Read(Job{read, func() {
+	t.driver.Read(Job{func() { err = read() }, func() {
 		t.recovery.running = false
+		if isPassing(err) {
+			t.log.Warn("cannot read the disk cache yet", "error", err)
+			return
+		}
 		apply()
 		t.recoverMore()
 	}})
@@ -77,14 +92,18 @@ func (t *Tier) recoverErasures() {
 	const longest = 2 * (ndn.MaxFrameSize + checksumSize)
 	files := t.recovery.erasureFiles
 	erased, damaged := make([]*erasure, len(files)), make([]bool, len(files))
-	t.recoveryJob(func() {
+	t.recoveryJob(func() error {
 		buffer := make([]byte, longest+ReadSlack)
 		for i, f := range files {
-			content, _ := t.folder.Read(f.Name, 0, int(min(f.Size, longest)), buffer) // what cannot be read is damaged
+			content, err := t.folder.Read(f.Name, 0, int(min(f.Size, longest)), buffer)
+			if isPassing(err) {
+				return err
+			}
 			name, _ := parseFileName(f.Name)
 			prefix, whole := decodeErasure(content)
 			erased[i], damaged[i] = &erasure{prefix: prefix, before: name.position, file: f.Name}, !whole
 		}
+		return nil
 	}, func() {
 		for i, e := range erased {
 			t.erasures.add(e)
@@ -164,14 +183,17 @@ func (s *scanner) read(offset int64, size int) []byte {
 		wanted := int(min(int64(max(size, windowSize)), max(s.size-offset, 0)))
 		s.buffer = slices.Grow(s.buffer[:0], wanted+ReadSlack)
 		window, err := s.folder.Read(s.file, offset, wanted, s.buffer)
-		s.window, s.windowAt, s.err = window, offset, cmp.Or(s.err, err)
+		s.window, s.windowAt = window, offset
+		if s.err == nil || isPassing(err) {
+			s.err = err
+		}
 	}
 	rest := s.window[offset-s.windowAt:]
 	return rest[:min(size, len(rest))]
 }
 
-func (s *scanner) scan() {
-	for offset := int64(0); offset < s.size; {
+func (s *scanner) scan() error {
+	for offset := int64(0); offset < s.size && !isPassing(s.err); {
 		b, ok := s.batchAt(offset)
 		if ok {
 			s.batches, offset = append(s.batches, b), b.end
@@ -180,6 +202,7 @@ func (s *scanner) scan() {
 		next := s.nextMagic(offset + 1)
 		s.skipped, offset = s.skipped+next-offset, next
 	}
+	return s.err
 }
 
 func (s *scanner) batchAt(offset int64) (_ scanned, ok bool) {
@@ -201,7 +224,7 @@ func (s *scanner) batchAt(offset int64) (_ scanned, ok bool) {
 
 // nextMagic returns where a batch may begin, or the end of the file.
 func (s *scanner) nextMagic(from int64) int64 {
-	for ; from < s.size; from += int64(windowSize - len(batchMagic)) {
+	for ; from < s.size && !isPassing(s.err); from += int64(windowSize - len(batchMagic)) {
 		if at := bytes.Index(s.read(from, windowSize), []byte(batchMagic)); at >= 0 {
 			return from + int64(at)
 		}

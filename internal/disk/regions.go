@@ -15,6 +15,8 @@ type region struct {
 	extents []extentID
 	// indexed is the bytes of packets that have entered the index, and live of those still in it.
 	indexed, live int64
+	// indexBytes is the memory that those which have entered took.
+	indexBytes int64
 	// worth sums, for each write and each hit, the bytes times their weight. It fades.
 	worth float64
 	// writing counts its batches that are not in the index yet.
@@ -31,6 +33,9 @@ func (r *region) density() float64 {
 	}
 	return r.worth * float64(r.live) / float64(r.indexed) / float64(r.size)
 }
+
+// indexDensity is what each byte of its part of the index is worth.
+func (r *region) indexDensity() float64 { return r.worth / float64(max(r.indexBytes, 1)) }
 
 type regions struct {
 	// all are in the order of their numbers.
@@ -74,19 +79,23 @@ func (t *Tier) onDropped(e *extent, mask uint64) {
 	}
 }
 
-// victim returns the region that is worth least, or the oldest of several. The one being written goes last.
+// victim returns the region whose bytes are worth least.
 func (t *Tier) victim() *region {
-	if t.regions.victim != nil || len(t.regions.all) == 0 {
-		return t.regions.victim
+	if t.regions.victim == nil && len(t.regions.all) > 0 {
+		t.regions.victim = t.leastBy((*region).density)
 	}
+	return t.regions.victim
+}
+
+// leastBy returns the oldest of several that are equal. The one being written goes last.
+func (t *Tier) leastBy(worth func(*region) float64) *region {
 	least := t.regions.all[0]
 	// Until a region is recovered its worth is not known, and age has to do.
 	for _, r := range t.regions.all[1:] {
-		if t.recovery.done && r.writing == 0 && r != t.writer.region && r.density() < least.density() {
+		if t.recovery.done && r.writing == 0 && r != t.writer.region && worth(r) < worth(least) {
 			least = r
 		}
 	}
-	t.regions.victim = least
 	return least
 }
 
@@ -99,6 +108,9 @@ func (t *Tier) makeRoom(bytes int64) {
 	var files []string
 	for t.lacksRoom(bytes) && len(t.regions.all) > 0 {
 		victim := t.victim()
+		if t.index.bytes > t.settings.indexLimit() {
+			victim = t.leastBy((*region).indexDensity)
+		}
 		t.counters.Evicted += uint64(victim.live)
 		t.admission.crowded, files = true, append(files, t.forget(victim)...)
 	}
@@ -131,15 +143,21 @@ func (t *Tier) forget(r *region) []string {
 	return append([]string{r.file}, t.retireErasures()...)
 }
 
-// remove goes in order and stops at a fault, since an erasure must outlast the regions that it covers.
+// remove goes in order, and after a fault starts again where it stopped, since an erasure must outlast the regions that it covers.
 func (t *Tier) remove(files []string) {
-	if len(files) == 0 {
-		return
+	if len(files) > 0 {
+		t.resumeRemoving(files)
 	}
-	t.write(func() (err error) {
-		for i := 0; i < len(files) && err == nil; i++ {
-			err = t.folder.Remove(files[i])
+}
+
+func (t *Tier) resumeRemoving(more []string) {
+	t.write(func() error {
+		w := &t.writer
+		for w.doomed = append(w.doomed, more...); len(w.doomed) > 0; w.doomed = w.doomed[1:] {
+			if err := t.folder.Remove(w.doomed[0]); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	}, nil)
 }

@@ -47,8 +47,10 @@ func (s *Settings) indexLimit() int64 {
 	return min(max(s.Capacity/32, least), max(s.Capacity/500, usualMost))
 }
 
+const regionsPerTier = 32
+
 // regionSize is how much is evicted at once.
-func (s *Settings) regionSize() int64 { return min(max(s.Capacity/32, 256<<10), 64<<20) }
+func (s *Settings) regionSize() int64 { return min(max(s.Capacity/regionsPerTier, 256<<10), 64<<20) }
 
 // Job is work on the Folder. Run may be called on any goroutine, and Done is then called on the Tier's.
 type Job struct{ Run, Done func() }
@@ -138,6 +140,7 @@ func (t *Tier) Port(shard int) *Port { return t.ports[shard] }
 func (t *Tier) Configure(s Settings) {
 	if t.fault != nil {
 		t.log.Info("the disk cache is tried again")
+		t.resumeRemoving(nil)
 	}
 	t.apply(s)
 	t.makeRoom(0)
@@ -214,7 +217,7 @@ func (t *Tier) tick() {
 
 // NextDeadline returns when Advance is next needed.
 func (t *Tier) NextDeadline() time.Duration {
-	if t.fault == nil && (len(t.gatherer.order) > 0 || t.writer.open != nil || t.writer.unsynced || !t.recovery.begun) || len(t.reader.queued) > 0 {
+	if t.fault == nil && (len(t.gatherer.order) > 0 || t.writer.open != nil || t.writer.unsynced || !t.recovery.done) || len(t.reader.queued) > 0 {
 		return t.nextTick
 	}
 	return t.nextTick + idleTick

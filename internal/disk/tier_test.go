@@ -35,9 +35,9 @@ func TestPacketsOutliveARestartWithOtherShards(t *testing.T) {
 func TestPrefixesAndDigests(t *testing.T) {
 	r := newRig(t, roomy)
 	older, newer := fileOf("/f/v=1", 3, 10), fileOf("/f/v=2", 3, 10)
-	r.put(older...)
-	r.settle()
 	r.put(newer...)
+	r.settle()
+	r.put(older...)
 	r.settle()
 	r.restart(0)
 	for uri, want := range map[string][]byte{"/f": newer[0], "/f/v=1": older[0], "/f/v=1/seg=2": older[2], "/g": nil} {
@@ -69,7 +69,15 @@ func TestTheLaterCopyOfANameIsServed(t *testing.T) {
 type countingFolder struct {
 	MemoryFolder
 	appends, reads int
-	err            error
+	// These fail each Append, Read and Remove.
+	err, readErr, removeErr error
+}
+
+func (f *countingFolder) Remove(file string) error {
+	if f.removeErr != nil {
+		return f.removeErr
+	}
+	return f.MemoryFolder.Remove(file)
 }
 
 func (f *countingFolder) Append(file string, offset int64, b []byte) error {
@@ -82,6 +90,9 @@ func (f *countingFolder) Append(file string, offset int64, b []byte) error {
 
 func (f *countingFolder) Read(file string, offset int64, size int, buffer []byte) ([]byte, error) {
 	f.reads++
+	if f.readErr != nil {
+		return nil, f.readErr
+	}
 	return f.MemoryFolder.Read(file, offset, size, buffer)
 }
 
@@ -291,4 +302,73 @@ func TestAStuckDiskTakesBoundedMemoryAndSoonDelaysNobody(t *testing.T) {
 	start := r.now
 	testkit.Equal(t, "served", r.count(slices.Concat(stored[maxReads:], packetsOf("/absent/%d", 100, 1))...), 0)
 	testkit.Equal(t, "the later Interests follow the FIB at once", r.now-start < 20*time.Millisecond, true)
+}
+
+func TestAnErasureOutlastsARegionThatCouldNotBeRemoved(t *testing.T) {
+	r := newRig(t, roomy)
+	secret := fileOf("/secret", 64, 100)
+	r.put(secret...)
+	r.settle()
+	calls := r.countCalls()
+	r.put(packetOf("/newer", 1))
+	r.settle()
+	calls.removeErr = syscall.EROFS
+	r.erase("/secret")
+	r.pass(time.Minute)
+	testkit.Equal(t, "state", r.Stats().State, Off)
+	calls.removeErr = nil
+	r.Configure(roomy)
+	r.emptyRegions()
+	r.restart(0)
+	testkit.Equal(t, "served", r.count(secret...), 0)
+}
+
+// emptyRegions has every region so far go, with the erasures that only they need.
+func (r *rig) emptyRegions() {
+	r.TurnOff(syscall.EIO)
+	r.Configure(r.settings)
+	r.erase("/newer")
+	r.put(packetOf("/newest", 1))
+	r.pass(time.Minute)
+}
+
+func TestAScanOfSmallPacketsLeavesFilesAlone(t *testing.T) {
+	r := newRig(t, Settings{Capacity: 256 << 20})
+	file := fileOf("/f", 1000, 8000)
+	r.put(file...)
+	r.settle()
+	r.put(packetsOf("/small/%d", 100_000, 10)...)
+	r.settle()
+	testkit.Equal(t, "served", r.count(file...), len(file))
+}
+
+func TestALackOfDescriptorsIsNoDamage(t *testing.T) {
+	r := newRig(t, roomy)
+	file := fileOf("/f", 100, 100)
+	r.put(file...)
+	r.settle()
+	r.erase("/other")
+	calls := r.countCalls()
+	for _, restart := range []bool{false, true} {
+		calls.readErr = syscall.EMFILE
+		if restart {
+			r.restart(0)
+		}
+		testkit.Equal(t, "served meanwhile", r.count(file...), 0)
+		calls.readErr = nil
+		r.settle()
+		testkit.Equal(t, "served", r.count(file...), len(file))
+	}
+}
+
+func TestTheBudgetHoldsBeforeItHasBeenRecovered(t *testing.T) {
+	s := Settings{Capacity: 1 << 30, DailyWrites: 2 << 20}
+	r := newRig(t, s)
+	r.put(fileOf("/1", 512, 4000)...)
+	r.settle()
+	r.Virtual = NewVirtual(Options{Settings: s, Folder: r.files, Files: r.files.Files(), Shards: 1, Random: r.random, Log: r.log})
+	r.Booted, r.Delay = firstBoot, time.Second
+	r.put(fileOf("/2", 512, 4000)...)
+	r.pass(time.Minute)
+	testkit.Equal(t, "within the budget", r.folderBytes() <= s.DailyWrites, true)
 }

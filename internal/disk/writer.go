@@ -36,6 +36,10 @@ type writer struct {
 	region *region
 	open   *batch
 	spare  [][]byte
+	// indexBytes is about what the region will take of the index.
+	indexBytes int64
+	// doomed are files that are still to be removed. Only jobs use it.
+	doomed []string
 	// jobs counts all that are under way, and batches those of them that are batches.
 	jobs, batches int
 	unsynced      bool
@@ -51,7 +55,9 @@ func entryOverhead(r *run) int64 {
 }
 
 func (t *Tier) withinBudget(bytes int64) bool {
-	return t.settings.DailyWrites == 0 || t.budget.lastDay()+bytes <= t.settings.DailyWrites
+	// What an earlier run has spent is not known until its last batch has been read.
+	known := t.recovery.hasBudget || t.recovery.done
+	return t.settings.DailyWrites == 0 || known && t.budget.lastDay()+bytes <= t.settings.DailyWrites
 }
 
 // place adds a run to the open batch, or counts why not.
@@ -75,7 +81,7 @@ func (t *Tier) place(r *run) {
 	t.makeRoom(needed)
 	b := t.openBatch()
 	t.appendRun(b, r, worth)
-	if int64(len(b.bytes)) >= min(batchSize, t.settings.regionSize()) || b.reserved >= 2*batchSize {
+	if int64(len(b.bytes)) >= min(batchSize, t.settings.regionSize()) || b.reserved >= 2*batchSize || t.regionIsFull() {
 		t.seal()
 	}
 }
@@ -86,7 +92,7 @@ func (t *Tier) openBatch() *batch {
 		return w.open
 	}
 	if w.region == nil {
-		w.region = t.newRegion()
+		w.region, w.indexBytes = t.newRegion(), 0
 	}
 	w.open = &batch{region: w.region, offset: w.region.size, openedAt: t.now}
 	w.open.bytes = append(takeBuffer(&w.spare, 0), make([]byte, batchHeaderSize)...)
@@ -109,6 +115,7 @@ func (t *Tier) appendRun(b *batch, r *run, worth float64) {
 	}
 	b.list.entries, b.freshUntil, b.worth = append(b.list.entries, e), append(b.freshUntil, r.freshUntil), append(b.worth, worth)
 	t.reserve(b, int64(r.bytes)+entryOverhead(r))
+	t.writer.indexBytes += extentCost + int64(len(r.name))
 	t.counters.Admitted += uint64(r.bytes)
 }
 
@@ -127,10 +134,16 @@ func (t *Tier) seal() {
 	if !w.unsynced {
 		w.unsynced, w.syncAt = true, t.now+syncWait
 	}
-	if b.region.size >= t.settings.regionSize() {
+	if t.regionIsFull() {
 		t.sync()
 		w.region = nil
 	}
+}
+
+// regionIsFull also keeps a region of small packets to its share of the index, so that evicting it is a small step too.
+func (t *Tier) regionIsFull() bool {
+	w := &t.writer
+	return w.region.size >= t.settings.regionSize() || w.indexBytes >= t.settings.indexLimit()/regionsPerTier
 }
 
 func (b *batch) finish(stamp Stamp, spent hourlyBytes) {
@@ -169,6 +182,7 @@ func (t *Tier) enter(r *region, e *entry, freshUntil time.Duration, worth float6
 	added := t.index.extents.At(id)
 	bytes := t.index.bytesOf(added, added.live)
 	r.extents, r.indexed, r.live, r.worth = append(r.extents, id), r.indexed+bytes, r.live+bytes, r.worth+worth*float64(bytes)
+	r.indexBytes += t.index.costOf(added)
 	t.clock.freshUntil = max(t.clock.freshUntil, freshUntil)
 }
 
@@ -216,10 +230,14 @@ func (t *Tier) write(change func() error, done func(error)) {
 	}})
 }
 
-// create runs in a job, and makes a small file that outlasts a power cut.
-func (t *Tier) create(file string, content []byte) error {
+// replace runs in a job. It makes a small file that outlasts a power cut, and only then removes those that it replaces.
+func (t *Tier) replace(older []string, file string, content []byte) error {
 	if err := t.folder.Append(file, 0, content); err != nil {
 		return err
 	}
-	return t.folder.Sync()
+	err := t.folder.Sync()
+	for i := 0; i < len(older) && err == nil; i++ {
+		err = t.folder.Remove(older[i])
+	}
+	return err
 }
