@@ -9,6 +9,7 @@ import (
 
 	"forwarderd/internal/client/traffic"
 	"forwarderd/internal/cliutil"
+	"forwarderd/internal/tracefile"
 	"forwarderd/internal/workload"
 )
 
@@ -43,6 +44,7 @@ type consumeReport struct {
 }
 
 type consumeOptions struct {
+	reading tracefile.Options
 	workload.Spec
 	consumer    traffic.Consumer
 	requests    int
@@ -78,7 +80,8 @@ func consumeCommand() *cobra.Command {
 	flags.Float64Var(&o.Zipf, "zipf", o.Zipf, "the `exponent` of popularity")
 	flags.Float64Var(&o.Plateau, "plateau", 0, "the `q` of Mandelbrot-Zipf popularity")
 	flags.StringVar(&o.size, "size", fmt.Sprint(o.MaxSize), "a payload's `bytes`, or a range such as 200-8000")
-	flags.StringVar(&o.trace, "trace", "", "a CSV `file` of requests to replay")
+	flags.StringVar(&o.trace, "trace", "", "a `file` of requests to replay")
+	o.reading.AddFlags(flags)
 	flags.Uint64Var(&o.seed, "seed", 1, "the seed of the requests")
 	flags.IntVar(&o.consumer.Window, "window", 1024, "the most names to wait for at once")
 	flags.DurationVar(&o.consumer.Lifetime, "lifetime", traffic.Lifetime, "each Interest's lifetime")
@@ -95,7 +98,7 @@ func (o *consumeOptions) complete(cmd *cobra.Command) (err error) {
 	}
 	most := 2_000_000_000
 	if o.trace != "" {
-		if o.Trace, err = workload.LoadTrace(o.trace); err != nil {
+		if o.Trace, err = workload.LoadTrace(o.trace, o.reading); err != nil {
 			return err
 		}
 		if most = o.Trace.Len(); !cmd.Flags().Changed("requests") {

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	"forwarderd/cs"
 	"forwarderd/cs/scheme"
+	"forwarderd/internal/tracefile"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/topology"
@@ -107,6 +109,7 @@ type experimentFlags struct {
 	lists      map[string]*[]string
 	params     []string
 	size, plan string
+	reading    tracefile.Options
 }
 
 // addNetworkFlags adds the flags that say what the routers run.
@@ -129,7 +132,8 @@ func addNetworkFlags(cmd *cobra.Command, base settings) *experimentFlags {
 func addExperimentFlags(cmd *cobra.Command, base settings) *experimentFlags {
 	f := addNetworkFlags(cmd, base)
 	f.addSweeps(false)
-	cmd.Flags().StringVar(&f.base.TraceFile, "trace", "", "a CSV `file` of requests to replay; --warmup is then 0, and with --capacity the topology is "+topology.OneCache+", unless they are given")
+	cmd.Flags().StringVar(&f.base.TraceFile, "trace", "", "a `file` of requests to replay; --warmup is then 0, and with --capacity the topology is "+topology.OneCache+", unless they are given")
+	f.reading.AddFlags(cmd.Flags())
 	cmd.MarkFlagsMutuallyExclusive(capacityFlag, "cache-ratio")
 	cmd.MarkFlagsMutuallyExclusive(capacityFlag, "cache-packets")
 	cmd.Flags().IntVar(&f.base.Seeds, "seeds", 1, "runs of each setting, for confidence intervals")
@@ -201,8 +205,33 @@ func (f *experimentFlags) expand() (all []settings, err error) {
 	for i := range all {
 		f.fitToTrace(&all[i])
 		f.fitToCapacity(&all[i])
+		f.chooseSizes(&all[i])
 	}
-	return all, err
+	return withoutRepeats(all), err
+}
+
+// chooseSizes leaves one setting to size the caches, so that no result is labelled with another.
+func (f *experimentFlags) chooseSizes(s *settings) {
+	changed := f.cmd.Flags().Changed
+	s.FileSizes = !changed("cache-ratio") && !changed("cache-packets") && !changed(capacityFlag)
+	if s.CachePackets == 0 {
+		return
+	}
+	s.CacheRatio = 0
+	if changed("cache-ratio") {
+		printNote(f.cmd, "--cache-ratio is not used where --cache-packets gives each cache its size")
+	}
+}
+
+// withoutRepeats drops the runs that differed only in a cache ratio which is not used.
+func withoutRepeats(all []settings) []settings {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(all, func(s settings) bool {
+		key := fmt.Sprint(s)
+		repeated := seen[key]
+		seen[key] = true
+		return repeated && s.CachePackets > 0
+	})
 }
 
 func setSize(s *settings, text string) (_ bool, err error) {
@@ -236,7 +265,7 @@ func (f *experimentFlags) fitToTrace(s *settings) {
 	if s.Trace == nil {
 		return
 	}
-	s.Contents, s.Segments = uint64(len(s.Trace.Names)), 1
+	s.Contents, s.Segments = s.Trace.Contents(), 1
 	if !f.cmd.Flags().Changed("warmup") {
 		s.Warmup = 0
 	}
@@ -263,19 +292,29 @@ func (f *experimentFlags) readFiles() (err error) {
 			return err
 		}
 	}
+	if f.base.TraceFile == "" && f.reading != (tracefile.Options{}) {
+		return errors.New("--trace-format, --trace-columns and --trace-time-unit need a --trace")
+	}
 	if f.base.TraceFile == "" {
 		return nil
 	}
-	for _, flag := range []string{"contents", "zipf", "plateau", "swaps", "lifetime", "scan", "segments"} {
-		if f.cmd.Flags().Changed(flag) {
+	for _, flag := range syntheticFlags {
+		// With no swaps, their period means nothing anywhere.
+		if f.cmd.Flags().Changed(flag) && flag != "swap-every" {
 			return fmt.Errorf("--%s does not apply to a trace", flag)
 		}
 	}
-	if f.base.Trace, err = workload.LoadTrace(f.base.TraceFile); err != nil {
+	if f.base.Trace, err = workload.LoadTrace(f.base.TraceFile, f.reading); err != nil {
 		return err
 	}
 	for _, note := range f.base.Trace.Notes {
 		printNote(f.cmd, f.base.TraceFile+": "+note)
+	}
+	if f.base.Trace.Timed && f.cmd.Flags().Changed("rate") {
+		printNote(f.cmd, "--rate is not used, since the trace has its own times")
+	}
+	if f.base.Trace.GivesEverySize() && f.cmd.Flags().Changed("size") {
+		printNote(f.cmd, "--size is not used, since the trace has its own sizes")
 	}
 	return nil
 }

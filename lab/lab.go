@@ -33,6 +33,6 @@ func Main() {
 // Command returns the root of fwlab's commands.
 func Command() *cobra.Command {
 	return cliutil.Group("fwlab", "Simulates, plans and runs networks of forwarderd routers",
-		demoCommand(), simCommand(), runCommand(), topologyCommand(), planCommand(), reproduceCommand(), evaluateCommand(), benchCommand(),
+		demoCommand(), simCommand(), runCommand(), topologyCommand(), traceCommand(), planCommand(), reproduceCommand(), evaluateCommand(), benchCommand(),
 		configsCommand(), upCommand(), statusCommand(), metricsCommand(), execCommand(), linkCommand(), restartCommand(), downCommand())
 }

@@ -92,15 +92,18 @@ func writePage(cmd *cobra.Command, path string, sections []report.Section) error
 	return saveFile(path, svg)
 }
 
-// labelOf names a result by the settings that vary, but for one.
+// labelOf names a result by its scheme and the settings that vary, but for one.
 func labelOf(r *result, varying []setting, except string) string {
-	words := []string{r.Scheme}
+	return strings.Join(append([]string{r.Scheme}, settingWords(r, varying, except)...), ", ")
+}
+
+func settingWords(r *result, varying []setting, except string) (words []string) {
 	for _, c := range varying {
 		if value := c.label(&r.Settings); c.name != "scheme" && c.name != except && value != "" {
 			words = append(words, c.name+" "+value)
 		}
 	}
-	return strings.Join(words, ", ")
+	return words
 }
 
 // chartsOf draws lines along the capacity or the first number that varies, or else bars.
@@ -115,15 +118,16 @@ func chartsOf(results []result, varying []setting) (charts []report.Chart) {
 	if i := slices.IndexFunc(varying, func(c setting) bool { return c.name == capacityFlag }); i >= 0 {
 		along = varying[i]
 	}
-	title := ""
+	where := ""
 	if !slices.ContainsFunc(varying, func(c setting) bool { return c.name == "topology" }) {
-		title = filepath.Base(results[0].Topology)
+		where = ", on " + filepath.Base(results[0].Topology)
 	}
 	for _, f := range chartedFigures(results) {
-		chart := report.Chart{Title: title, X: along.name, Y: f.heading}
+		chart := report.Chart{X: along.name, Y: f.heading}
 		if along.name == capacityFlag {
 			chart.X, chart.SizeLabel = "Cache size", formatCapacity
 		}
+		chart.Title = fmt.Sprintf("%s by %s%s", strings.TrimSuffix(f.heading, " ms"), strings.ToLower(cmp.Or(chart.X, "scheme")), where)
 		for i := range results {
 			r := &results[i]
 			point := report.Point{Y: f.of(&r.Figures)}
@@ -156,12 +160,9 @@ func onOneCache(results []result) bool {
 
 // explainResults says what a reader needs to know of the figures.
 func explainResults(results []result) []string {
-	text := []string{"With --seeds, the charts also show 95% confidence intervals."}
+	text := []string{"Each figure is of one run. With --seeds, the charts also show 95% confidence intervals."}
 	if seeds := results[0].Seeds; seeds > 1 {
 		text[0] = fmt.Sprintf("Each figure is the mean of %d seeds, with its 95%% confidence interval.", seeds)
-	}
-	if hasCapacity(results) {
-		text = append(text, "Link cost saved is a share of what the same requests cost with no caching.")
 	}
 	if onOneCache(results) {
 		text = append(text, "There is one cache, and every miss costs the same, so the share of the cost that is saved follows the hit ratio.")
@@ -174,16 +175,13 @@ func writeReport(cmd *cobra.Command, path string, results []result, leading ...r
 	if path == "" {
 		return nil
 	}
-	var varying []setting
-	fixed := report.Table{{"Setting", "Value"}}
-	for _, c := range settingColumns(results) {
-		if c.varies(results) {
-			varying = append(varying, c)
-		} else if value := c.label(&results[0].Settings); value != "0" {
-			fixed = append(fixed, []string{c.name, cmp.Or(value, "-")})
-		}
+	varying := slices.DeleteFunc(settingColumns(results), func(c setting) bool { return !c.varies(results) })
+	sections := []report.Section{
+		{Heading: "Finding", Text: findingOf(results, varying), Charts: append(leading, chartsOf(results, varying)...)},
+		{Heading: "Results", Text: explainResults(results), Table: tableOf(results)},
+		{Heading: "What the columns mean", Table: columnMeanings(results)},
+		{Heading: "The schemes", Table: schemeMeanings(results)},
 	}
-	sections := []report.Section{{Heading: "Results", Text: explainResults(results), Table: tableOf(results), Charts: append(leading, chartsOf(results, varying)...)}}
 	if !onOneCache(results) {
 		sections = append(sections, report.Section{
 			Heading: "Where the hits happened", Maps: report.Maps(results, func(r *result) string { return labelOf(r, varying, "") }),
@@ -191,5 +189,23 @@ func writeReport(cmd *cobra.Command, path string, results []result, leading ...r
 				"The first seed of up to %d runs is drawn, for topologies of up to %d nodes.", report.MaxMaps, report.MaxMapNodes)},
 		})
 	}
-	return writePage(cmd, path, append(sections, report.Section{Heading: "Settings", Table: fixed, Text: results[0].Graph.Notes}))
+	return writePage(cmd, path, append(sections, report.Section{Heading: "What was run", Table: settingsTable(results), Text: notesOf(results)}))
+}
+
+// notesOf has what the readers of the files have left out or assumed.
+func notesOf(results []result) (notes []string) {
+	add := func(file string, own []string) {
+		for _, note := range own {
+			if note = file + ": " + note + "."; !slices.Contains(notes, note) {
+				notes = append(notes, note)
+			}
+		}
+	}
+	if t := results[0].Trace; t != nil {
+		add(filepath.Base(results[0].TraceFile), t.Notes)
+	}
+	for i := range results {
+		add(results[i].Graph.Name, results[i].Graph.Notes)
+	}
+	return notes
 }

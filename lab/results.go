@@ -23,23 +23,32 @@ type figure struct {
 	key, heading string
 	digits       int
 	of           func(*experiment.Figures) float64
+	meaning      string
 }
 
 var (
-	hitRatio = figure{"hit_ratio", "Hit ratio", 4, func(f *experiment.Figures) float64 { return f.HitRatio }}
-	latency  = figure{"latency_ms", "Latency ms", 2, func(f *experiment.Figures) float64 { return f.LatencyMs }}
-	linkCost = figure{"link_cost", "Link cost", 2, func(f *experiment.Figures) float64 { return f.LinkCost }}
-	// costSaved is only for results that have a capacity.
-	costSaved = figure{"link_cost_saved", "Link cost saved", 4, func(f *experiment.Figures) float64 { return *f.LinkCostSaved }}
-	diskHits  = figure{"disk_hit_ratio", "From disk", 4, func(f *experiment.Figures) float64 { return f.DiskHitRatio }}
-	figures   = []figure{
+	hitRatio = figure{"hit_ratio", "Hit ratio", 4, func(f *experiment.Figures) float64 { return f.HitRatio },
+		"The share of the requests that a cache answered. Higher is better."}
+	latency = figure{"latency_ms", "Latency ms", 2, func(f *experiment.Figures) float64 { return f.LatencyMs },
+		"The mean time from a request to its Data, in milliseconds. Lower is better."}
+	linkCost = figure{"link_cost", "Link cost", 2, func(f *experiment.Figures) float64 { return f.LinkCost },
+		"The costs of the links that Data crossed, added up, for each request. A link costs its delay, unless it is given a cost. Lower is better."}
+	// costSaved is only for results that have a capacity, and diskHits for those with a disk.
+	costSaved = figure{"link_cost_saved", "Link cost saved", 4, func(f *experiment.Figures) float64 { return *f.LinkCostSaved },
+		"The share that is saved of what the same requests cost with no caching. Higher is better."}
+	diskHits = figure{"disk_hit_ratio", "From disk", 4, func(f *experiment.Figures) float64 { return f.DiskHitRatio },
+		"The part of the hit ratio that came from a disk tier."}
+	figures = []figure{
 		hitRatio, latency, linkCost,
-		{"control_bytes", "Control bytes", 1, func(f *experiment.Figures) float64 { return f.ControlBytes }},
-		{"aggregated_ratio", "Aggregated", 4, func(f *experiment.Figures) float64 { return f.AggregatedRatio }},
-		{"unanswered", "Unanswered", 0, func(f *experiment.Figures) float64 { return f.Unanswered }},
+		{"control_bytes", "Control bytes", 1, func(f *experiment.Figures) float64 { return f.ControlBytes },
+			"The bytes of hints and messages that the scheme adds, summed over links, for each request."},
+		{"aggregated_ratio", "Aggregated", 4, func(f *experiment.Figures) float64 { return f.AggregatedRatio },
+			"The share of the requests that waited for Data which another had already asked for. They are not hits."},
+		{"unanswered", "Unanswered", 0, func(f *experiment.Figures) float64 { return f.Unanswered },
+			"The number of requests that got no Data after 16 tries."},
 		// Only the CSV has the rest.
-		{"redirected_hit_ratio", "", 4, func(f *experiment.Figures) float64 { return f.RedirectedHitRatio }},
-		{"data_bytes", "", 1, func(f *experiment.Figures) float64 { return f.DataBytes }},
+		{"redirected_hit_ratio", "", 4, func(f *experiment.Figures) float64 { return f.RedirectedHitRatio }, ""},
+		{"data_bytes", "", 1, func(f *experiment.Figures) float64 { return f.DataBytes }, ""},
 	}
 )
 
@@ -65,8 +74,29 @@ func (f *figure) cell(r *result) string {
 
 // setting is a column of settings.
 type setting struct {
-	name string
-	of   func(*settings) string
+	name, help string
+	of         func(*settings) string
+	// isParam is true of a scheme's parameter.
+	isParam bool
+}
+
+// syntheticFlags describe generated requests, which a trace replaces.
+var syntheticFlags = []string{"contents", "zipf", "plateau", "swaps", "swap-every", "lifetime", "scan", "segments"}
+
+// hasEffect reports whether the runs depend on a setting.
+func (c *setting) hasEffect(results []result) bool {
+	t := results[0].Trace
+	switch {
+	case c.name == "swap-every":
+		return slices.ContainsFunc(results, func(r result) bool { return r.Swaps > 0 })
+	case t == nil:
+		return true
+	case c.name == "rate":
+		return !t.Timed
+	case c.name == "size":
+		return !t.GivesEverySize()
+	}
+	return !slices.Contains(syntheticFlags, c.name)
 }
 
 // label returns a value as people read it, where of returns it as programs do.
@@ -84,11 +114,11 @@ func (c *setting) label(s *settings) string {
 func settingColumns(results []result) (columns []setting) {
 	for _, flag := range sweepFlags {
 		if (flag.name != capacityFlag || hasCapacity(results)) && (flag.name != diskFlag || hasDisk(results)) {
-			columns = append(columns, setting{flag.name, flag.text})
+			columns = append(columns, setting{name: flag.name, help: flag.help, of: flag.text})
 		}
 	}
 	columns[0].of = func(s *settings) string { return filepath.Base(s.Topology) }
-	columns = append(columns, setting{"size", func(s *settings) string {
+	columns = append(columns, setting{name: "size", help: "the bytes of a payload", of: func(s *settings) string {
 		return strings.TrimPrefix(fmt.Sprint(s.MinSize, "-", s.MaxSize), fmt.Sprint(s.MaxSize, "-"))
 	}})
 	params := map[string]string{}
@@ -96,7 +126,7 @@ func settingColumns(results []result) (columns []setting) {
 		maps.Copy(params, results[i].Params)
 	}
 	for _, key := range slices.Sorted(maps.Keys(params)) {
-		columns = append(columns, setting{key, func(s *settings) string { return s.Params[key] }})
+		columns = append(columns, setting{name: key, help: "a parameter of the scheme", isParam: true, of: func(s *settings) string { return s.Params[key] }})
 	}
 	return columns
 }

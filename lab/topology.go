@@ -10,9 +10,10 @@ import (
 )
 
 type topologyReport struct {
-	Name  string `json:"name"`
-	Nodes int    `json:"nodes"`
-	Links int    `json:"links"`
+	Name   string `json:"name"`
+	Format string `json:"format,omitempty"`
+	Nodes  int    `json:"nodes"`
+	Links  int    `json:"links"`
 	// The rest are as an experiment has them, with the defaults applied.
 	Consumers   int      `json:"consumers"`
 	Producers   int      `json:"producers"`
@@ -28,7 +29,7 @@ func topologyCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		r := topologyReport{Name: t.Name, Nodes: len(t.Nodes), Links: len(t.Links)}
+		r := topologyReport{Name: t.Name, Format: t.Format, Nodes: len(t.Nodes), Links: len(t.Links)}
 		if complete, err := t.Complete(); err == nil {
 			t = complete
 		} else {
@@ -39,9 +40,15 @@ func topologyCommand() *cobra.Command {
 			r.MeanDelayMs += link.DelayMs / float64(len(t.Links))
 		}
 		r.Notes = append([]string{}, t.Notes...)
+		if sized := t.SizedCaches(); sized > 0 {
+			r.Notes = append(r.Notes, fmt.Sprintf("%d caches have their sizes from the file, unless a flag gives all of them one", sized))
+		}
 		lines := []string{
 			fmt.Sprint("nodes\t", r.Nodes), fmt.Sprint("links\t", r.Links),
 			fmt.Sprintf("as run\t%d consumers, %d producers, %d caches, links of %.2f ms on average", r.Consumers, r.Producers, r.Caches, r.MeanDelayMs),
+		}
+		if r.Format != "" {
+			lines = append(lines, "format\t"+r.Format)
 		}
 		for _, note := range r.Notes {
 			lines = append(lines, "note\t"+note)

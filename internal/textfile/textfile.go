@@ -42,6 +42,12 @@ func Read(path string, limit int) ([]byte, error) {
 	return raw, err
 }
 
+const (
+	// endMarks are the end-of-file marks of DOS and of some editors.
+	endMarks   = "\x1a\x00"
+	notUnicode = "the text is not UTF-8 or UTF-16; save the file as UTF-8"
+)
+
 // Decode returns a file's text as UTF-8 with LF line ends and no byte-order mark.
 func Decode(path string, raw []byte) ([]byte, error) {
 	text := raw
@@ -52,14 +58,14 @@ func Decode(path string, raw []byte) ([]byte, error) {
 		}
 	}
 	text = bytes.TrimLeft(text, "\ufeff")
-	text = bytes.TrimRight(text, "\x1a\x00") // the end-of-file marks of DOS and of some editors
+	text = bytes.TrimRight(text, endMarks)
 	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
 		text = bytes.ReplaceAll(text, []byte(end), []byte("\n"))
 	}
 	number := 0
 	for line := range bytes.Lines(text) {
 		if number++; !utf8.Valid(line) {
-			return nil, &Error{path, number, "the text is not UTF-8 or UTF-16; save the file as UTF-8"}
+			return nil, &Error{path, number, notUnicode}
 		}
 	}
 	return text, nil

@@ -1,248 +1,215 @@
 package workload
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"forwarderd/internal/textfile"
+	"forwarderd/internal/tracefile"
 )
 
 // Limits on a trace.
 const (
-	MaxTraceSize = 256 << 20
-	maxTraceSpan = 10 * 365 * 24 * time.Hour
+	maxTraceRows      = 1_000_000_000
+	maxTraceNames     = 100_000_000
+	maxTraceConsumers = 10_000_000
+	maxLabel          = 256
 )
 
-// Trace is recorded requests, in order of time.
+// Trace is recorded requests for objects. An object that is larger than a packet is
+// several contents, which are numbered in a row. Its memory follows the distinct names.
 type Trace struct {
-	// Names has the name of content k at k-1, and Consumers the labels that a
-	// Request's Consumer indexes. There are none if the trace has no such column.
-	Names, Consumers []string
-	// Notes says what reading it has left out or changed.
-	Notes []string
+	tracefile.Info
+	// Rows counts the requests for objects, and Span is the time from the first to the last.
+	Rows int
+	Span time.Duration
+	// Consumers has the labels that a Request's Consumer indexes. There are none if the trace has no such column.
+	Consumers []string
 
-	rows  []Request
-	sizes []int16 // by content; -1 if not given
-	// files has, by content, the file of which it is a segment, or 0.
-	files []uint32
-	timed bool
+	objects           []object
+	rows              spool
+	start             time.Duration
+	contents, packets uint64
+	sized             bool
 }
 
-// TraceOf returns a trace of requests, which it keeps and sorts by time. Contents are named by their numbers.
-func TraceOf(requests []Request) *Trace {
-	slices.SortStableFunc(requests, byTime)
-	t := &Trace{rows: requests, timed: true}
-	for _, r := range requests {
-		for uint64(len(t.Names)) < r.Content {
-			t.Names, t.sizes = append(t.Names, strconv.Itoa(len(t.Names)+1)), append(t.sizes, -1)
+type object struct {
+	// first is its first content.
+	first uint64
+	size  int64
+	// file, unless 0, is one more than the first object of the file of which its name makes it a segment.
+	file     uint32
+	requests uint32
+}
+
+func (o *object) segments() uint64 { return uint64(max((o.size+MaxSize-1)/MaxSize, 1)) }
+
+// Len counts the requests for packets.
+func (t *Trace) Len() int { return int(t.packets) }
+
+// Names counts the distinct objects.
+func (t *Trace) Names() int { return len(t.objects) }
+
+// Contents counts their packets.
+func (t *Trace) Contents() uint64 { return t.contents }
+
+// Bytes sums the sizes that the trace gives its distinct objects.
+func (t *Trace) Bytes() (sum uint64) {
+	for i := range t.objects {
+		sum += uint64(max(t.objects[i].size, 0))
+	}
+	return sum
+}
+
+// GivesEverySize reports whether each object has one.
+func (t *Trace) GivesEverySize() bool {
+	return !slices.ContainsFunc(t.objects, func(o object) bool { return o.size == tracefile.NoSize })
+}
+
+func (t *Trace) objectOf(content uint64) *object {
+	if t.contents == uint64(len(t.objects)) {
+		return &t.objects[content-1]
+	}
+	after, _ := slices.BinarySearchFunc(t.objects, content, func(o object, content uint64) int {
+		if o.first <= content {
+			return -1
 		}
-	}
-	return t
-}
-
-func byTime(a, b Request) int { return cmp.Compare(a.At, b.At) }
-
-// Len counts the requests.
-func (t *Trace) Len() int { return len(t.rows) }
-
-func (t *Trace) sized() bool {
-	return slices.ContainsFunc(t.sizes, func(size int16) bool { return size >= 0 })
-}
-
-type column int
-
-const (
-	timeColumn column = iota
-	nameColumn
-	sizeColumn
-	consumerColumn
-	columns
-)
-
-var headings = [columns][]string{
-	timeColumn:     {"time", "times", "timems", "timestamp", "timestampms", "t", "ts", "seconds"},
-	nameColumn:     {"name", "content", "contentid", "contentname", "object", "objectid", "url", "uri", "key"},
-	sizeColumn:     {"size", "bytes", "sizebytes", "length"},
-	consumerColumn: {"consumer", "client", "node", "user", "receiver"},
-}
-
-// traceReader holds what the rows so far have shown.
-type traceReader struct {
-	*Trace
-	// cell has each column's place in a row, or -1. It is nil until the header.
-	cell             []int
-	unit             float64 // seconds
-	first            float64
-	contents, askers map[string]int
-}
-
-// LoadTrace reads a CSV file. docs/workloads.md describes it.
-func LoadTrace(path string) (*Trace, error) {
-	raw, err := textfile.Read(path, MaxTraceSize)
-	if err != nil {
-		return nil, err
-	}
-	return parseTrace(path, raw)
-}
-
-func parseTrace(path string, raw []byte) (*Trace, error) {
-	text, err := textfile.Decode(path, raw)
-	if err != nil {
-		return nil, err
-	}
-	r := &traceReader{Trace: &Trace{}, unit: 1, contents: map[string]int{}, askers: map[string]int{}}
-	start, err := r.findStart(path, text)
-	if err == nil {
-		err = textfile.EachRow(path, text, func(line int, cells []string) error {
-			if line < start {
-				return nil
-			}
-			return r.readRow(cells)
-		})
-	}
-	if err != nil {
-		return nil, err
-	}
-	if len(r.rows) == 0 {
-		return nil, &textfile.Error{File: path, Problem: "the trace has no requests"}
-	}
-	if !slices.IsSortedFunc(r.rows, byTime) {
-		slices.SortStableFunc(r.rows, byTime)
-		r.Notes = append(r.Notes, "the rows were not in order of time, and have been sorted")
-	}
-	for i, first := 0, r.rows[0].At; i < len(r.rows); i++ {
-		r.rows[i].At -= first
-	}
-	r.timed = r.cell[timeColumn] >= 0
-	r.groupFiles()
-	return r.Trace, nil
-}
-
-var errFound = errors.New("found")
-
-// findStart works out the columns, and returns the line after any title and header.
-func (r *traceReader) findStart(path string, text []byte) (start int, _ error) {
-	const mostTitleRows = 10
-	rows, widest := 0, 0
-	_ = textfile.EachRow(path, text, func(line int, cells []string) error { // faults are found when the rows are read
-		if r.readHeader(cells) {
-			start = line + 1
-			return errFound
-		}
-		if _, err := parseTime(cells[0], 1); len(cells) > 1 && err == nil {
-			start, r.cell = line, []int{0, 1, 2, 3}
-			return errFound
-		}
-		if widest = max(widest, len(cells)); start == 0 && (strings.HasPrefix(cells[0], "/") || !strings.Contains(cells[0], " ")) {
-			start = line
-		}
-		if rows++; rows == mostTitleRows {
-			return errFound
-		}
-		return nil
+		return 1
 	})
-	if r.cell == nil && widest > 1 {
-		return 0, &textfile.Error{File: path, Line: 1, Problem: `no column is headed "name", and the rows do not start with a time`}
-	}
-	if r.cell == nil {
-		r.cell = []int{-1, 0, -1, -1}
-	}
-	return start, nil
+	return &t.objects[after-1]
 }
 
-func (r *traceReader) readHeader(cells []string) bool {
-	places, unit := []int{-1, -1, -1, -1}, 1.0
-	var unused []string
-	for place, cell := range cells {
-		heading := strings.NewReplacer(" ", "", "_", "", "-", "", "(", "", ")", "").Replace(strings.ToLower(cell))
-		c := slices.IndexFunc(headings[:], func(known []string) bool { return slices.Contains(known, heading) })
-		if c < 0 || places[c] >= 0 {
-			unused = append(unused, cell)
-		} else if places[c] = place; column(c) == timeColumn && strings.HasSuffix(heading, "ms") {
-			unit = 0.001
+// TraceOf returns a trace of requests, whose contents keep their numbers.
+func TraceOf(requests []Request) *Trace {
+	b := &traceBuilder{Trace: &Trace{Info: tracefile.Info{Timed: true}}}
+	for _, r := range requests {
+		for uint64(len(b.objects)) < r.Content {
+			b.objects = append(b.objects, object{size: tracefile.NoSize})
 		}
+		added := row{r.At, uint32(r.Content - 1), uint32(r.Consumer)}
+		b.count(added)
+		b.rows.last = append(b.rows.last, added)
 	}
-	if places[nameColumn] < 0 {
-		return false
-	}
-	if r.cell, r.unit = places, unit; len(unused) > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("the columns %.40q are not used", unused))
-	}
-	return true
+	b.finish()
+	b.start = 0
+	return b.Trace
 }
 
-// parseTime returns seconds.
-func parseTime(text string, unit float64) (float64, error) {
-	n, err := textfile.Number(text)
-	if err == nil {
-		return n * unit, nil
-	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02 15:04:05Z07:00", time.DateTime} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return float64(t.UnixMicro()) / 1e6, nil
-		}
-	}
-	return 0, fmt.Errorf("time %.40q %w; give seconds, or a time such as 2026-01-31 12:00:00.5", text, err)
+// LoadTrace reads a file. docs/traces.md describes the formats.
+func LoadTrace(path string, o tracefile.Options) (*Trace, error) {
+	return buildTrace(path, func(visit func(tracefile.Record) error) (tracefile.Info, error) {
+		return tracefile.Read(path, o, visit)
+	})
 }
 
-func intern(numbers map[string]int, texts *[]string, text string) int {
-	n, known := numbers[text]
-	if !known {
-		n, text = len(*texts), strings.Clone(text)
-		numbers[text], *texts = n, append(*texts, text)
+func buildTrace(path string, read func(visit func(tracefile.Record) error) (tracefile.Info, error)) (_ *Trace, err error) {
+	b := &traceBuilder{Trace: &Trace{}, numbers: map[xxh3.Uint128]uint32{}, files: map[xxh3.Uint128]uint32{}, labels: map[string]uint32{}}
+	b.Info, err = read(b.add)
+	if err != nil {
+		return nil, err
 	}
-	return n
+	if b.Rows == 0 {
+		return nil, &textfile.Error{File: path, Problem: strings.Join(append([]string{"the trace has no requests"}, b.Notes...), "; ")}
+	}
+	b.finish()
+	b.addNotes()
+	return b.Trace, nil
 }
 
-func (r *traceReader) readRow(cells []string) error {
-	var row [columns]string
-	for c, place := range r.cell {
-		if place >= 0 && place < len(cells) {
-			row[c] = cells[place]
+// traceBuilder knows names by hashes that are too long to collide.
+type traceBuilder struct {
+	*Trace
+	numbers, files map[xxh3.Uint128]uint32
+	labels         map[string]uint32
+
+	previous, end time.Duration
+	unsorted      bool
+	// resized counts the rows that change an object's size, and simultaneous those at the time of the row before.
+	resized, simultaneous int
+}
+
+func (b *traceBuilder) add(r tracefile.Record) error {
+	if b.Rows == maxTraceRows || len(b.objects) == maxTraceNames || len(b.Consumers) == maxTraceConsumers {
+		return fmt.Errorf("a trace has at most %d rows, %d names and %d consumers", maxTraceRows, maxTraceNames, maxTraceConsumers)
+	}
+	added := row{at: r.At, object: b.numberOf(r.Name), consumer: b.consumerOf(r.Consumer)}
+	if o := &b.objects[added.object]; r.Size != tracefile.NoSize {
+		if o.size != tracefile.NoSize && o.size != r.Size {
+			b.resized++
+		}
+		o.size, b.sized = r.Size, true
+	}
+	b.count(added)
+	return b.rows.add(added)
+}
+
+func (b *traceBuilder) count(r row) {
+	if b.Rows == 0 {
+		b.start, b.end = r.at, r.at
+	} else if r.at == b.previous {
+		b.simultaneous++
+	}
+	b.unsorted = b.unsorted || r.at < b.end
+	b.start, b.end, b.previous = min(b.start, r.at), max(b.end, r.at), r.at
+	b.objects[r.object].requests++
+	b.Rows++
+}
+
+func (b *traceBuilder) numberOf(name string) uint32 {
+	key := xxh3.HashString128(name)
+	number, known := b.numbers[key]
+	if known {
+		return number
+	}
+	number = uint32(len(b.objects))
+	b.numbers[key] = number
+	o := object{size: tracefile.NoSize}
+	slash := strings.LastIndexByte(name, '/')
+	if last := name[slash+1:]; strings.HasPrefix(last, "seg=") || strings.HasPrefix(last, "seq=") {
+		file := xxh3.HashString128(name[:slash+1])
+		if b.files[file] == 0 {
+			b.files[file] = number + 1
+		}
+		o.file = b.files[file]
+	}
+	b.objects = append(b.objects, o)
+	return number
+}
+
+func (b *traceBuilder) consumerOf(label string) uint32 {
+	label = label[:min(len(label), maxLabel)]
+	number, known := b.labels[label]
+	if !known && label != "" {
+		number, label = uint32(len(b.Consumers)), strings.Clone(label)
+		b.labels[label], b.Consumers = number, append(b.Consumers, label)
+	}
+	return number
+}
+
+func (b *traceBuilder) finish() {
+	b.rows.sortLast()
+	b.Span = b.end - b.start
+	for i := range b.objects {
+		o := &b.objects[i]
+		o.first = b.contents + 1
+		b.contents += o.segments()
+		b.packets += uint64(o.requests) * o.segments()
+	}
+}
+
+func (b *traceBuilder) addNotes() {
+	noteIf := func(holds bool, format string, args ...any) {
+		if holds {
+			b.Notes = append(b.Notes, fmt.Sprintf(format, args...))
 		}
 	}
-	if row[nameColumn] == "" {
-		return errors.New("the row has no name")
-	}
-	if slices.Contains(headings[nameColumn], strings.ToLower(row[nameColumn])) && slices.Contains(headings[timeColumn], strings.ToLower(row[timeColumn])) {
-		return nil // the header again, where files were joined
-	}
-	content := intern(r.contents, &r.Names, row[nameColumn])
-	if content == len(r.sizes) {
-		r.sizes = append(r.sizes, -1)
-	}
-	request := Request{Content: uint64(content + 1)}
-	if r.cell[timeColumn] >= 0 {
-		at, err := parseTime(row[timeColumn], r.unit)
-		if len(r.rows) == 0 {
-			r.first = at
-		}
-		if err == nil && math.Abs(at-r.first) > maxTraceSpan.Seconds() {
-			err = fmt.Errorf("time %.40q is more than 10 years from the first; times are in seconds, or in ms under the heading time_ms", row[timeColumn])
-		}
-		if err != nil {
-			return err
-		}
-		request.At = seconds(at - r.first).Round(time.Microsecond)
-	}
-	if row[sizeColumn] != "" {
-		size, err := textfile.Number(row[sizeColumn])
-		if err != nil || size < 0 || size > MaxSize || size != math.Trunc(size) {
-			return fmt.Errorf("size %.40q is not a whole number of bytes from 0 to %d, with no thousands mark", row[sizeColumn], MaxSize)
-		}
-		r.sizes[content] = int16(size)
-	}
-	if labelled := row[consumerColumn] != ""; len(r.rows) > 0 && labelled != (len(r.Consumers) > 0) {
-		return errors.New("either every row names its consumer, or none does")
-	} else if labelled {
-		request.Consumer = intern(r.askers, &r.Consumers, row[consumerColumn])
-	}
-	r.rows = append(r.rows, request)
-	return nil
+	noteIf(b.unsorted, "the rows were not in order of time, and have been sorted")
+	noteIf(b.Rows > 1 && b.Rows == len(b.objects), "no name comes twice, so nothing can be a hit; check that the names are from the right column")
+	noteIf(b.resized > 0, "%d rows give a name another size than it had; each name keeps its last", b.resized)
+	noteIf(b.Len() > b.Rows, "objects of more than %d bytes are fetched as segments, so the %d rows make %d requests", MaxSize, b.Rows, b.Len())
+	noteIf(b.Timed && b.simultaneous > b.Rows/2, "most rows have the same time as the one before; requests for one name at one time are aggregated, and are no hits")
 }

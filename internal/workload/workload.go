@@ -83,15 +83,19 @@ func (s *Spec) Steady() bool {
 
 // EqualSizes reports whether every payload has one size.
 func (s *Spec) EqualSizes() bool {
-	return s.MinSize == s.MaxSize && (s.Trace == nil || !s.Trace.sized())
+	return s.MinSize == s.MaxSize && (s.Trace == nil || !s.Trace.sized)
 }
 
-// Seconds returns about how long the first so many requests take. A trace must have them.
+// Seconds returns about how long the first so many requests take.
 func (s *Spec) Seconds(requests int) float64 {
-	if s.Trace != nil && s.Trace.timed {
-		return s.Trace.rows[requests-1].At.Seconds()
+	if s.Trace == nil {
+		return float64(requests) / s.Rate
 	}
-	return float64(requests) / s.Rate
+	share := float64(requests) / float64(s.Trace.Len())
+	if s.Trace.Timed {
+		return share * s.Trace.Span.Seconds()
+	}
+	return share * float64(s.Trace.Rows) / s.Rate
 }
 
 // Popularity returns the distribution of ranks over the files.
@@ -133,10 +137,11 @@ type Generator struct {
 	placed               []uint16
 
 	next     time.Duration // of the next file
-	issued   int           // files, or rows of the trace
+	issued   int           // files
 	fetching []Request     // the next segments, in order of time
 	swapped  map[uint64]uint64
 	swapAt   time.Duration
+	replay   replay
 }
 
 // New returns a generator for a Spec that passes Check.
@@ -148,6 +153,9 @@ func New(spec Spec, seed uint64, consumers, producers Weights) *Generator {
 	}
 	if slices.Min(producers) == slices.Max(producers) && len(producers) <= math.MaxUint16 {
 		g.placed = placeAsIcarus(seed, len(producers))
+	}
+	if spec.Trace != nil {
+		g.replay.rows = spec.Trace.rows.merge()
 	}
 	g.arrive()
 	return g
@@ -200,10 +208,12 @@ func placeAsIcarus(seed uint64, producers int) []uint16 {
 // Size returns the size of a content's payload.
 func (g *Generator) Size(content uint64) int {
 	s := &g.spec
-	switch {
-	case s.Trace != nil && s.Trace.sizes[content-1] >= 0:
-		return int(s.Trace.sizes[content-1])
-	case s.MinSize == s.MaxSize:
+	if s.Trace != nil {
+		if size, given := s.Trace.sizeOf(content); given {
+			return size
+		}
+	}
+	if s.MinSize == s.MaxSize {
 		return s.MinSize
 	}
 	least := float64(max(s.MinSize, 1))
@@ -258,19 +268,6 @@ func (g *Generator) swap() {
 		popular, rare := 1+g.random.Uint64N(head), head+1+g.random.Uint64N(g.spec.files()-head)
 		g.swapped[popular], g.swapped[rare] = g.fileOfRank(rare), g.fileOfRank(popular)
 	}
-}
-
-func (g *Generator) nextOfTrace() Request {
-	t := g.spec.Trace
-	r := t.rows[g.issued]
-	if g.issued++; !t.timed {
-		r.At = g.next
-		g.arrive()
-	}
-	if len(t.Consumers) == 0 {
-		r.Consumer = pick(g.consumers, g.random.Float64())
-	}
-	return r
 }
 
 // ParseSizes reads a size, or a range such as 200-8000.

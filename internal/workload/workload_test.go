@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"strings"
 	"testing"
 	"time"
 
@@ -104,58 +103,4 @@ func TestSegmentsComeInOrderFromOneProducer(t *testing.T) {
 // Python gives this for random.seed(1) and random.choice(range(13)).
 func TestProducersAreThoseOfIcarus(t *testing.T) {
 	testkit.Equal(t, "producers", fmt.Sprint(placeAsIcarus(1, 13)[:8]), "[2 9 12 12 1 4 1 7]")
-}
-
-const sampleTrace = "time,name,size,consumer\n10.5,/a,100,x\n11,/é,,y\n12.25,/a,100,x\n"
-
-func describe(trace *Trace) string {
-	return fmt.Sprint(trace.rows, trace.Names, trace.Consumers, trace.sizes)
-}
-
-func TestTracesAsPeopleSaveThem(t *testing.T) {
-	const want = "[{0s 0 1} {500ms 1 2} {1.75s 0 1}] [/a /é] [x y] [100 -1]"
-	for _, text := range []string{
-		sampleTrace, "\ufeff" + strings.ReplaceAll(sampleTrace, "\n", "\r\n"), strings.ReplaceAll(sampleTrace, ",", "\t"),
-		strings.NewReplacer(",", ";", ".", ",").Replace(sampleTrace), "Requests of Monday, by the proxy\n,,,\n\n" + sampleTrace + ",,,\n",
-		"sep=,\n" + strings.Replace(sampleTrace, "time,name,size,consumer", ` "Time (s)", NAME ,Bytes,Client`, 1), strings.TrimPrefix(sampleTrace, "time,name,size,consumer\n"),
-		"node,content,time_ms,size,note\nx,/a,10500,100,\ny,/é,11000,,hello\nx,/a,12250,100,\n",
-		strings.NewReplacer("10.5", "2026-01-31 12:00:10.5", "11,", "2026-01-31T13:00:11+01:00,", "12.25", "2026-01-31T12:00:12.25").Replace(sampleTrace),
-	} {
-		trace, err := parseTrace("t.csv", []byte(text))
-		if err != nil {
-			t.Fatalf("%q: %v", text, err)
-		}
-		testkit.Equal(t, text, describe(trace), want)
-	}
-	trace, err := parseTrace("t.csv", []byte("My names\n/a\n/b\n/a\n"))
-	testkit.Check(t, err)
-	testkit.Equal(t, "names alone", fmt.Sprint(trace.Names, trace.Len(), trace.timed), "[/a /b] 3 false")
-}
-
-func TestFaultsInTraces(t *testing.T) {
-	for _, c := range [][3]string{
-		{"11,", "#DIV/0!,", "t.csv:3: the row starts with a spreadsheet"},
-		{"11,", "soon,", `t.csv:3: time "soon"`}, {"11,", "1e12,", "t.csv:3: time \"1e12\" is more than 10 years"}, {"/é", "", "t.csv:3: the row has no name"},
-		{"100,x\n11", "9000,x\n11", `t.csv:2: size "9000"`}, {",y", ",", "t.csv:3: either every row"}, {"/é", `"/é`, "t.csv:3: "},
-		{sampleTrace, "time,name\n", "no requests"}, {sampleTrace, "a,b\nc,d\n", `no column is headed "name"`},
-	} {
-		_, err := parseTrace("t.csv", []byte(strings.Replace(sampleTrace, c[0], c[1], 1)))
-		testkit.Contains(t, err, c[2])
-	}
-}
-
-func FuzzTrace(f *testing.F) {
-	f.Add(sampleTrace)
-	f.Fuzz(func(t *testing.T, text string) {
-		spec := Default()
-		if spec.Trace, _ = parseTrace("t.csv", []byte(text)); spec.Trace == nil {
-			return
-		}
-		g, last := New(spec, 1, Weights{1}, Weights{1}), time.Duration(0)
-		for range spec.Trace.Len() {
-			r := g.Next()
-			testkit.Equal(t, "in order and in range", r.At >= last && g.Size(r.Content) <= MaxSize, true)
-			last = r.At
-		}
-	})
 }

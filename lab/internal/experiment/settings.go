@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -42,6 +41,8 @@ type Settings struct {
 	CachePackets int     `json:"cache_packets"`
 	// CacheBytes, unless 0, replaces both with the size of each cache as a real router is given it.
 	CacheBytes int64 `json:"capacity,omitempty"`
+	// FileSizes lets the sizes that a topology gives its caches replace CacheRatio and CacheBytes.
+	FileSizes bool `json:"-"`
 	// DiskBytes, unless 0, gives each cache a disk tier of that capacity.
 	DiskBytes int64 `json:"disk,omitempty"`
 	// LinkCosts, unless empty, are drawn at random for the links.
@@ -118,7 +119,7 @@ func (s *Settings) Check() error {
 	if err := errors.Join(errs...); err != nil {
 		return err
 	}
-	seconds := float64(s.Warmup+s.Requests) / s.Rate
+	seconds := s.Seconds(s.Warmup + s.Requests)
 	switch {
 	case s.Trace != nil && s.Warmup+s.Requests > s.Trace.Len():
 		return fmt.Errorf("--warmup and --requests need %d requests, and the trace has %d", s.Warmup+s.Requests, s.Trace.Len())
@@ -161,6 +162,7 @@ func Prepare(s Settings) (*Setup, error) {
 		return nil, err
 	}
 	setup := &Setup{Settings: s, Network: n}
+	setup.applyFileSizes()
 	setup.matchConsumers()
 	return setup, nil
 }
@@ -193,34 +195,6 @@ func LoadTopology(s *Settings) (*topology.Topology, error) {
 		}
 	}
 	return t, nil
-}
-
-// capacity is in packets, as in Icarus, or if sizes differ, in bytes of the mean size.
-func (s *Settings) capacity(t *topology.Topology) cs.Usage {
-	if s.CacheBytes > 0 {
-		return cs.Usage{Bytes: s.CacheBytes, Packets: cs.DefaultPackets(s.CacheBytes)}
-	}
-	packets := float64(s.CachePackets)
-	if caches := len(t.Caches()); packets == 0 && s.CacheRatio > 0 && caches > 0 {
-		if packets = min(math.RoundToEven(float64(s.Contents)*s.CacheRatio/float64(caches)), cs.MaxPackets); packets == 0 {
-			packets = 1
-			t.Notes = append(t.Notes, fmt.Sprintf("the cache ratio leaves less than a packet for each of %d caches, so each gets one", caches))
-		}
-	}
-	if s.CachePackets == 0 && s.CacheRatio > 1 {
-		t.Notes = append(t.Notes, fmt.Sprintf("the caches hold the catalogue %[1]g times over; for %[1]g percent of it, write %[1]g%%", s.CacheRatio))
-	}
-	if s.EqualSizes() {
-		return cs.Usage{Packets: int64(packets), Bytes: int64(packets) * int64(s.MaxSize+128)}
-	}
-	catalogue, sampled, bytes := workload.New(s.Spec, s.Seed, workload.Weights{1}, workload.Weights{1}), min(s.Contents, 100_000), 0
-	for i := range sampled {
-		content := 1 + i*(s.Contents/sampled)
-		size := catalogue.Size(content)
-		bytes += traffic.DataSize(traffic.AppendName(nil, network.ContentPrefix(0), content, size), size)
-	}
-	room := int64(packets * float64(bytes) / float64(sampled))
-	return cs.Usage{Packets: min(room/32, cs.MaxPackets), Bytes: room}
 }
 
 // matchConsumers gives each label of a trace the consumer with that ID, or the

@@ -3,6 +3,7 @@ package network
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -37,6 +38,13 @@ func (n *Network) Hosts(path, suffix string) ([]string, error) {
 	return hosts, nil
 }
 
+// isBadAddress knows that a host's name never ends in a number.
+func isBadAddress(host string) bool {
+	_, err := netip.ParseAddr(host)
+	lastLabel := host[strings.LastIndexByte(strings.TrimSuffix(host, "."), '.')+1:]
+	return err != nil && strings.Trim(lastLabel, "0123456789.") == ""
+}
+
 func (n *Network) readHosts(path string, hosts []string) error {
 	text, err := textfile.ReadText(path, 16<<20)
 	if err != nil {
@@ -58,7 +66,7 @@ func (n *Network) readHosts(path string, hosts []string) error {
 			return fmt.Errorf("the topology has no node %.40q", cells[nodeAt])
 		case hosts[node] != "":
 			return fmt.Errorf("%.40q is listed twice", cells[nodeAt])
-		case err != nil:
+		case err != nil || isBadAddress(address):
 			return fmt.Errorf("%.60q is neither the address nor the name of a host", cells[addressAt])
 		}
 		hosts[node] = address

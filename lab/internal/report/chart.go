@@ -57,18 +57,20 @@ func (p points) XY(i int) (x, y float64)          { return p[i].X, p[i].Y }
 func (p points) XError(i int) (low, high float64) { return p[i].CI, p[i].CI }
 func (p points) YError(i int) (low, high float64) { return p[i].CI, p[i].CI }
 
-const width, legendLine = 420, 14
+const width, legendLine = 420, 17
 
 // SVG draws the chart.
 func (c *Chart) SVG() ([]byte, error) {
 	p := plot.New()
 	p.Title.Text, p.Title.Padding = c.Title, 8
 	for _, style := range []*draw.TextStyle{&p.Title.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &p.Legend.TextStyle} {
-		style.Font.Variant, style.Font.Size = "Sans", 10
+		style.Font.Variant, style.Font.Size = "Sans", 13
 	}
+	// A long title is made smaller, so that it is not cut off.
+	p.Title.TextStyle.Font.Size *= min(1.1, (width-24)/max(p.Title.TextStyle.Width(c.Title), 1))
 	legend, height, plotSeries := p.Legend, vg.Length(260), c.lines
 	if c.X == "" {
-		height, plotSeries = vg.Length(70+20*len(c.Series)), c.bars
+		height, plotSeries = vg.Length(85+24*len(c.Series)), c.bars
 	}
 	if err := plotSeries(p, &legend); err != nil {
 		return nil, err
@@ -159,13 +161,13 @@ func (c *Chart) bars(p *plot.Plot, _ *plot.Legend) error {
 		names, values, ends = append(names, s.Name), append(values, value.Y), append(ends, Point{value.Y, row, value.CI})
 		figures.XYs, figures.Labels = append(figures.XYs, plotter.XY{X: value.Y + value.CI, Y: row}), append(figures.Labels, strconv.FormatFloat(value.Y, 'g', 4, 64))
 	}
-	bars, errBars := plotter.NewBarChart(values, 13)
+	bars, errBars := plotter.NewBarChart(values, 16)
 	intervals, errIntervals := plotter.NewXErrorBars(ends)
 	labels, errLabels := plotter.NewLabels(figures)
 	if err := errors.Join(errBars, errIntervals, errLabels); err != nil {
 		return err
 	}
-	bars.Horizontal, bars.Color, bars.LineStyle.Width, labels.Offset = true, palette[0], 0, vg.Point{X: 5, Y: -3}
+	bars.Horizontal, bars.Color, bars.LineStyle.Width, labels.Offset = true, palette[0], 0, vg.Point{X: 5, Y: -4}
 	for i := range labels.TextStyle {
 		labels.TextStyle[i].Font = p.X.Tick.Label.Font
 	}
@@ -173,6 +175,6 @@ func (c *Chart) bars(p *plot.Plot, _ *plot.Legend) error {
 		p.Add(intervals)
 	}
 	p.NominalY(names...)
-	p.X.Label.Text, p.X.Max = c.Y, 1.08*p.X.Max
+	p.X.Label.Text, p.X.Max = c.Y, 1.1*p.X.Max
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"forwarderd/internal/testkit"
+	"forwarderd/internal/tracefile"
 	"forwarderd/internal/workload"
 	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/topology"
@@ -27,11 +28,11 @@ func replayOfFiles(t *testing.T, scheme string, sizeOf func(segment int) int) ex
 	}
 	path := filepath.Join(t.TempDir(), "trace.csv")
 	testkit.Check(t, os.WriteFile(path, []byte(text.String()), 0o600))
-	trace, err := workload.LoadTrace(path)
+	trace, err := workload.LoadTrace(path, tracefile.Options{})
 	testkit.Check(t, err)
 	s := experiment.Default()
 	s.Topology, s.Scheme, s.CacheBytes, s.Trace, s.KeepFiles = topology.OneCache, scheme, 65<<20, trace, true
-	s.Contents, s.Warmup, s.Requests = uint64(len(trace.Names)), 0, trace.Len()
+	s.Contents, s.Warmup, s.Requests = trace.Contents(), 0, trace.Len()
 	return s
 }
 

@@ -3,12 +3,16 @@ package sim
 import (
 	"cmp"
 	"container/heap"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"forwarderd/cs"
 	"forwarderd/internal/client/traffic"
+	"forwarderd/lab/internal/experiment"
 	"forwarderd/lab/internal/network"
 	"forwarderd/ndn"
 )
@@ -21,6 +25,50 @@ type item struct {
 	content        uint64
 	producer, size int
 	rate           float64
+}
+
+// placeable counts the packets that the caches could come to hold, and their bytes.
+func (s *simulation) placeable() (packets uint64, bytes float64) {
+	for i := range s.Nodes {
+		room := s.miniature.capacity(s.Nodes[i].Capacity)
+		own := min(uint64(room.Packets), s.distinctContents())
+		packets, bytes = packets+own, bytes+min(float64(room.Bytes), float64(own)*ndn.MaxFrameSize)
+	}
+	return packets, bytes
+}
+
+// distinctContents bounds those that are asked for.
+func (s *simulation) distinctContents() uint64 {
+	switch {
+	case s.Steady():
+		return s.Contents
+	case s.Scan > 0 || s.Lifetime > 0:
+		return uint64(s.Requests)
+	}
+	return min(s.Contents, uint64(s.Requests))
+}
+
+// candidates counts the contents that are considered. Costs differ, so a rare name from a dear producer may deserve a place.
+func (s *simulation) candidates() uint64 {
+	if !s.Steady() {
+		return s.distinctContents()
+	}
+	packets, _ := s.placeable()
+	return min(s.Contents, max(4*packets, 1<<18))
+}
+
+// checkOffline refuses what would take too much memory. The costs include the room that Go's collector takes.
+func (s *simulation) checkOffline() error {
+	const most, bytesPerCandidate, bytesPerCopy = 4 << 30, 200, 900
+	packets, bytes := s.placeable()
+	if s.hollow {
+		bytes = 0
+	}
+	if needed := float64(s.candidates())*bytesPerCandidate + float64(packets)*bytesPerCopy + 2*bytes; needed > most {
+		return fmt.Errorf("%s would weigh %d contents for %d places in the caches, which takes about %s of memory; the limit is %s, so lower --contents or the caches' size",
+			experiment.Offline, s.candidates(), packets, humanize.IBytes(uint64(needed)), humanize.IBytes(most))
+	}
+	return nil
 }
 
 // preload fills the caches. Their routers admit nothing more.
@@ -40,12 +88,7 @@ func (s *simulation) popularItems() (items []item) {
 		items = append(items, item{content, s.stream.Producer(content), traffic.DataSize(s.nameOfContent(content), s.stream.Size(content)), rate})
 	}
 	if s.Steady() {
-		// Costs differ, so a rare name from a dear producer may deserve a place.
-		var packets uint64
-		for i := range s.Nodes {
-			packets += uint64(s.Nodes[i].Capacity.Packets)
-		}
-		for popularity, rank := s.Popularity(), uint64(1); rank <= min(s.Contents, max(4*packets, 1<<18), 1<<24); rank++ {
+		for popularity, rank, last := s.Popularity(), uint64(1), s.candidates(); rank <= last; rank++ {
 			add(rank, popularity.Weight(rank))
 		}
 		return items

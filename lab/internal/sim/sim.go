@@ -66,6 +66,11 @@ func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	default:
 		s.hollow = setup.EqualSizes()
 	}
+	if setup.IsOffline() {
+		if err := s.checkOffline(); err != nil {
+			return nil, err
+		}
+	}
 	if setup.IsBelady() {
 		var err error
 		if s.future, err = foresee(setup); err != nil {

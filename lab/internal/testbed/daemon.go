@@ -48,6 +48,7 @@ func (t *Testbed) startDaemon(ctx context.Context, node int) error {
 			return err
 		}
 	}
+	go t.watch(node, p)
 	if err := t.fabric.started(node, d); err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -13,6 +14,9 @@ import (
 type process struct {
 	*os.Process
 	ended chan struct{}
+	// state is set once it has ended.
+	state  *os.ProcessState
+	killed atomic.Bool
 }
 
 // command prepares a program for spawn.
@@ -44,6 +48,7 @@ func (t *Testbed) spawn(node int, cmd *exec.Cmd, logPath string) (*process, erro
 		started <- err
 		if err == nil {
 			_ = cmd.Wait() // its log says why it ended
+			p.state = cmd.ProcessState
 		}
 	}()
 	return p, <-started
@@ -59,6 +64,7 @@ func (p *process) running() bool {
 }
 
 func (p *process) kill() {
+	p.killed.Store(true)
 	_ = p.Kill()
 	<-p.ended
 }

@@ -69,7 +69,11 @@ func Engine(o Options, plan func(*network.Network) (*routing.Plan, error), warn 
 			return result, err
 		}
 		defer func() { err = errors.Join(err, r.Close()) }()
-		result, slip, err := r.measure(ctx)
+		var slip time.Duration
+		err = r.untilCrash(ctx, func(ctx context.Context) (err error) {
+			result, slip, err = r.measure(ctx)
+			return err
+		})
 		if slip > time.Second && err == nil {
 			warn(fmt.Sprintf("%s fell %s behind its schedule; lower --rate", setup.Scheme, slip.Round(time.Second)))
 		}

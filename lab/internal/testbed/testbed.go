@@ -61,6 +61,7 @@ type Testbed struct {
 	producing sync.WaitGroup
 	produced  atomic.Uint64
 	undo      []func() error
+	crashes   chan error
 	// keepFolder has Close leave the files for the user to read.
 	keepFolder bool
 }
@@ -71,7 +72,7 @@ func Start(ctx context.Context, n *network.Network, o Options) (*Testbed, error)
 }
 
 func start(ctx context.Context, n *network.Network, o Options, tap tap) (*Testbed, error) {
-	t := &Testbed{Network: n, Options: o, daemons: make([]*daemon, len(n.Nodes))}
+	t := &Testbed{Network: n, Options: o, daemons: make([]*daemon, len(n.Nodes)), crashes: make(chan error, 1)}
 	if err := t.build(ctx, tap); err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
@@ -127,7 +128,10 @@ func (t *Testbed) connect(tap tap) error {
 	t.onClose(line.Close)
 	if t.Loopback {
 		t.fabric, err = newLoopback(t.Network, line, tap)
-	} else if err = checkIsolated(); err == nil {
+	} else {
+		if err := checkIsolated(); err != nil {
+			return err
+		}
 		t.fabric, err = newWires(t.Network, &t.Options, line, tap)
 	}
 	if err == nil {

@@ -15,6 +15,8 @@ import (
 // DefaultDelayMs is the delay of a link that has none given, and no length.
 const DefaultDelayMs = 2
 
+const mostUnused, mostListed = 1000, 16
+
 // attributes are those of one node or link, by lower-case key.
 type attributes map[string]string
 
@@ -42,7 +44,7 @@ type builder struct {
 	links []linkRecord
 	// listsBothWays is true of a format that names each link from both ends.
 	listsBothWays bool
-	// unused collects the keys that nothing reads, if it is not nil.
+	// unused collects the keys that nothing reads.
 	unused map[string]bool
 }
 
@@ -62,7 +64,7 @@ func (b *builder) number(line int, a attributes, least, most, fallback float64, 
 		for _, unit := range []struct {
 			suffix string
 			ms     float64
-		}{{"ms", 1}, {"us", 0.001}, {"µs", 0.001}, {"s", 1000}} {
+		}{{"ms", 1}, {"us", 0.001}, {"µs", 0.001}, {"ns", 1e-6}, {"s", 1000}} {
 			if rest, ok := strings.CutSuffix(digits, unit.suffix); ok {
 				digits, scale = rest, unit.ms
 				break
@@ -80,7 +82,7 @@ func (b *builder) number(line int, a attributes, least, most, fallback float64, 
 
 func (b *builder) noteUnused(a attributes) {
 	for key := range a {
-		if b.unused != nil && len(b.unused) < 10 {
+		if len(b.unused) < mostUnused {
 			b.unused[key] = true
 		}
 	}
@@ -119,7 +121,8 @@ func (b *builder) node(line int, id string, a attributes) {
 	n := Node{
 		ID: id, Role: role, Cache: cache, Users: b.number(line, a, 0, 1e12, 1, "users"),
 		Weight: b.number(line, a, 0, 1e12, 1, "weight"), Price: b.number(line, a, 0, 1e12, 1, "price"),
-		latitude: b.number(line, a, -90, 90, math.NaN(), "latitude", "lat"), longitude: b.number(line, a, -360, 360, math.NaN(), "longitude", "lon"),
+		CachePackets: b.packets(line, a),
+		latitude:     b.number(line, a, -90, 90, math.NaN(), "latitude", "lat"), longitude: b.number(line, a, -360, 360, math.NaN(), "longitude", "lon"),
 	}
 	if n.located = !math.IsNaN(n.latitude + n.longitude); !n.located {
 		n.latitude, n.longitude = 0, 0
@@ -127,6 +130,15 @@ func (b *builder) node(line int, id string, a attributes) {
 	if b.noteUnused(a); b.err == nil {
 		b.index[id], b.Nodes = len(b.Nodes), append(b.Nodes, n)
 	}
+}
+
+func (b *builder) packets(line int, a attributes) int64 {
+	text := a["cache_packets"]
+	n := b.number(line, a, 1, maxCachePackets, 0, "cache_packets")
+	if n != math.Trunc(n) || strings.HasSuffix(text, ".000") {
+		b.fail(line, "a cache's size %.40q is not a whole number of packets, with no thousands mark", text)
+	}
+	return int64(n)
 }
 
 // mention declares a node unless it is known.
@@ -161,6 +173,9 @@ func (b *builder) endsOf(r *linkRecord, folded map[string]int) (ends [2]int) {
 func (b *builder) finish() (*Topology, error) {
 	if len(b.Nodes) == 0 {
 		b.fail(0, "the file has no nodes")
+	}
+	if len(b.Nodes) > 1 && len(b.links) == 0 {
+		b.fail(0, "the file has %d nodes and no links, when read as %s", len(b.Nodes), b.Format)
 	}
 	folded := map[string]int{}
 	for i, n := range b.Nodes {
@@ -205,7 +220,9 @@ func (b *builder) finish() (*Topology, error) {
 	b.noteCount(byLength, "links have no delay, and get that of light in fibre between their ends")
 	b.noteCount(byDefault, fmt.Sprintf("links have no delay, and get %d ms", DefaultDelayMs))
 	if len(b.unused) > 0 {
-		b.note("the keys %.40q are not used", slices.Sorted(maps.Keys(b.unused)))
+		keys := slices.Sorted(maps.Keys(b.unused))
+		b.note("the keys %.40q are not used", keys[:min(len(keys), mostListed)])
+		b.noteCount(len(keys)-mostListed, "more keys are not used either")
 	}
 	if parts := len(b.parts()); parts > 1 {
 		b.note("the graph has %d disconnected parts", parts)

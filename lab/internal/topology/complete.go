@@ -106,7 +106,7 @@ func (t *Topology) largestUsablePart() *Topology {
 	}
 	kept := parts[max(slices.IndexFunc(parts, func(part []int) bool { return has(part, Consumer) && has(part, Producer) }), 0)]
 	slices.Sort(kept)
-	c := &Topology{Name: t.Name, Notes: slices.Clone(t.Notes)}
+	c := &Topology{Name: t.Name, Format: t.Format, Notes: slices.Clone(t.Notes)}
 	for _, node := range kept {
 		c.Nodes = append(c.Nodes, t.Nodes[node])
 	}

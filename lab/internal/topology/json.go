@@ -19,7 +19,6 @@ func readJSON(b *builder, text []byte) {
 	text = blankBefore(text, "{")
 	r := &jsonReader{b, json.NewDecoder(bytes.NewReader(text)), lineCounter{text: text}}
 	r.decoder.UseNumber()
-	b.unused = map[string]bool{}
 	r.expect('{', `an object with "nodes" and "links"`)
 	for r.more() {
 		switch key := strings.ToLower(strings.TrimSpace(fmt.Sprint(r.token()))); key {
@@ -28,7 +27,7 @@ func readJSON(b *builder, text []byte) {
 		case "links", "edges":
 			r.eachObject(func(line int, a attributes) { b.link(line, a.take("a", "source"), a.take("b", "target"), a) })
 		default:
-			r.value()
+			b.noteUnused(attributes{key: r.value()})
 		}
 	}
 	if r.token(); r.more() {

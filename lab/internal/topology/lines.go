@@ -33,7 +33,7 @@ func (b *builder) unreadable(line int, record, wanted string) {
 	if len(b.Nodes) > 0 || len(b.Notes) == mostTitleLines {
 		b.fail(line, "%.60q is not %s", record, wanted)
 	} else {
-		b.note("line %d is taken for a title", line)
+		b.note("line %d is taken for a title or a header", line)
 	}
 }
 
@@ -55,18 +55,35 @@ func cellsOf(record string, least int) (cells []string) {
 	return cells
 }
 
+var (
+	delayHeading = regexp.MustCompile(`(?i)^((delay|latency)\W*_?(ms)?\W*|ms)$`)
+	otherHeading = regexp.MustCompile(`(?i)^(delay|latency|rtt|weight|cost|metric|bw|bandwidth|capacity|speed|length|distance|km|hops|loss)`)
+)
+
 // readEdgeList reads Rocketfuel's latencies.intra: two nodes and a delay.
 func readEdgeList(b *builder, text []byte) {
 	b.listsBothWays = true
+	headed := strings.HasSuffix(b.path, ".intra") && !strings.Contains(b.Name, "weights")
 	for line, record := range b.records(text) {
 		cells := cellsOf(record, 3)
-		if len(cells) != 3 || len(b.Nodes) == 0 && !strings.ContainsAny(cells[2][:min(len(cells[2]), 1)], "0123456789.-") {
+		if len(cells) != 3 {
+			b.unreadable(line, record, "two nodes and a delay")
+			continue
+		}
+		if len(b.Nodes) == 0 && !strings.ContainsAny(cells[2][:min(len(cells[2]), 1)], "0123456789.-") {
+			headed = headed || delayHeading.MatchString(cells[2])
+			if otherHeading.MatchString(cells[2]) && !headed {
+				b.fail(line, "the third column is headed %.40q, and must be a delay in milliseconds; in JSON a link can have other figures", cells[2])
+			}
 			b.unreadable(line, record, "two nodes and a delay")
 			continue
 		}
 		b.mention(line, cells[0])
 		b.mention(line, cells[1])
 		b.link(line, cells[0], cells[1], attributes{"delay": cells[2]})
+	}
+	if !headed {
+		b.note("the third column is taken for a delay in milliseconds")
 	}
 }
 
@@ -118,45 +135,8 @@ func readBRITE(b *builder, text []byte) {
 			b.fail(line, "%.60q is not one of BRITE's %s", record, section)
 		}
 	}
+	b.note("BRITE's places, lengths and bandwidths are not used")
 	if len(b.Nodes) < promised["nodes"] || len(b.links) < promised["edges"] || section != "edges" {
 		b.fail(0, "the file is cut short: it has %d nodes and %d edges", len(b.Nodes), len(b.links))
-	}
-}
-
-var (
-	miniNDNSection = regexp.MustCompile(`^\[\s*(\w+)\s*\]`)
-	miniNDNSetting = regexp.MustCompile(`([\w-]+)\s*=\s*([^\s;]*(?: [mu]?s\b)?)`)
-	miniNDNLink    = regexp.MustCompile(`^([^\s:]+)\s*:\s*([^\s:,;=]+)(?:$|[\s,;:])`)
-)
-
-func readMiniNDN(b *builder, text []byte) {
-	section := ""
-	for line, record := range b.records(text) {
-		record, _, _ = strings.Cut(record, " #")
-		a := attributes{}
-		for _, setting := range miniNDNSetting.FindAllStringSubmatch(record, -1) {
-			a[strings.ToLower(setting[1])] = strings.Trim(setting[2], `",`)
-		}
-		switch heading := miniNDNSection.FindStringSubmatch(record); {
-		case heading != nil:
-			if section = strings.ToLower(heading[1]); section != "nodes" && section != "switches" && section != "links" {
-				b.note("the section [%.40s] is not used", section)
-			}
-		case section == "nodes" || section == "switches":
-			// Mini-NDN's own cache setting is a size.
-			if size := a["cache"]; isWhole(size) && size != "0" {
-				a["cache"] = "true"
-			}
-			if section == "switches" {
-				a = attributes{"role": string(IPHop)}
-			}
-			b.node(line, record[:strings.IndexAny(record+":", ": \t")], a)
-		case section == "links":
-			if ends := miniNDNLink.FindStringSubmatch(record); ends != nil {
-				b.link(line, ends[1], ends[2], a)
-			} else {
-				b.fail(line, `%.60q is not a link, such as "a:b delay=10ms"`, record)
-			}
-		}
 	}
 }

@@ -19,6 +19,8 @@ import (
 )
 
 type format struct {
+	name string
+	// extensions name the files whose faults its reader is to explain, if nothing shows their format.
 	extensions string
 	// sign is what shows the format near the start of a file.
 	sign *regexp.Regexp
@@ -26,13 +28,16 @@ type format struct {
 }
 
 var formats = []format{
-	{".graphml .xml", regexp.MustCompile(`(?i)<graphml`), readGraphML},
-	{".json", regexp.MustCompile(`(?m)^\s*\{\s*"`), readJSON},
-	{".gml", regexp.MustCompile(`(?im)^\s*graph\s*\[`), readGML},
-	{".conf", regexp.MustCompile(`(?im)^\s*\[\s*nodes\s*\]`), readMiniNDN},
-	{".brite", regexp.MustCompile(`(?im)^\s*nodes:\s*\(`), readBRITE},
-	{".cch", regexp.MustCompile(`(?m)^\s*\d+\s+@.*->`), readRocketfuelMap},
-	{".intra .csv .tsv .txt .edges", regexp.MustCompile(`^\b\B`), readEdgeList},
+	{"GraphML", "", regexp.MustCompile(`(?i)<(\w+:)?graphml`), readGraphML},
+	{"SNDlib XML", "", regexp.MustCompile(`(?i)<networkStructure`), readSNDlibXML},
+	{"JSON", ".json", regexp.MustCompile(`(?m)^\s*\{\s*"`), readJSON},
+	{"GML", ".gml", regexp.MustCompile(`(?im)^\s*graph\s*\[`), readGML},
+	{"Mini-NDN", "", regexp.MustCompile(`(?im)^\s*\[\s*(nodes|stations|accessPoints)\s*\]`), readMiniNDN},
+	{"BRITE", ".brite", regexp.MustCompile(`(?im)^\s*nodes:\s*\(`), readBRITE},
+	{"SNDlib native", "", regexp.MustCompile(`(?im)^\s*(\?SNDlib native|nodes\s*\(\s*$)`), readSNDlibNative},
+	{"ndnSIM", "", regexp.MustCompile(`(?im)^\s*router[\s,;]*$`), readNDNSim},
+	{"Rocketfuel .cch", ".cch", regexp.MustCompile(`(?m)^\s*\d+\s+@.*->`), readRocketfuelMap},
+	{"Rocketfuel .intra or a list of links", ".intra .csv .tsv .txt .edges", regexp.MustCompile(`^\b\B`), readEdgeList},
 }
 
 // Load reads a file, or runs a generator such as tree:255 with a seed.
@@ -57,7 +62,7 @@ func Load(source string, seed uint64) (*Topology, error) {
 }
 
 func newBuilder(path string) *builder {
-	return &builder{Topology: &Topology{Name: filepath.Base(path)}, path: path, index: map[string]int{}}
+	return &builder{Topology: &Topology{Name: filepath.Base(path)}, path: path, index: map[string]int{}, unused: map[string]bool{}}
 }
 
 // parse trusts what a file holds over what it is called.
@@ -70,17 +75,22 @@ func parse(path string, raw []byte) (*Topology, error) {
 	text = bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")) // as pasting from a web page leaves
 	b := newBuilder(path)
 	for _, matches := range []func(format) bool{
-		func(f format) bool { return f.sign.Match(text[:min(len(text), 8<<10)]) },
+		func(f format) bool { return f.sign.Match(text[:min(len(text), 64<<10)]) },
 		func(f format) bool { return strings.Contains(f.extensions+" ", extension+" ") && extension != "" },
 	} {
 		for _, f := range formats {
 			if matches(f) {
+				b.Format = f.name
 				f.read(b, text)
 				return b.finish()
 			}
 		}
 	}
-	b.fail(0, "the format is none of JSON, GraphML, GML, Rocketfuel .cch and .intra, BRITE and Mini-NDN .conf")
+	var names []string
+	for _, f := range formats {
+		names = append(names, f.name)
+	}
+	b.fail(0, "the file has the signs of none of these formats: %s", strings.Join(names, ", "))
 	return nil, b.err
 }
 

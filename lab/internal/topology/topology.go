@@ -12,6 +12,8 @@ const (
 	MaxNodes    = 100_000
 	MaxLinks    = 1_000_000
 	MaxNesting  = 32
+
+	maxCachePackets = 1 << 30
 )
 
 // Role is what a node does.
@@ -31,6 +33,8 @@ type Node struct {
 	ID    string `json:"id"`
 	Role  Role   `json:"role"`
 	Cache bool   `json:"cache"`
+	// CachePackets, unless 0, is the size that the file gives its cache.
+	CachePackets int64 `json:"cache_packets,omitempty"`
 	// Users is a consumer's share of the requests, and Weight a producer's share
 	// of the contents.
 	Users  float64 `json:"users"`
@@ -55,9 +59,11 @@ type Link struct {
 
 // Topology is a graph with no self-loops and no parallel links.
 type Topology struct {
-	Name  string
-	Nodes []Node
-	Links []Link
+	Name string
+	// Format is that of its file, or "" if it was generated.
+	Format string
+	Nodes  []Node
+	Links  []Link
 	// Notes says what was left out, and which defaults apply.
 	Notes []string
 }
@@ -68,7 +74,7 @@ func (t *Topology) note(format string, args ...any) {
 
 // Clone returns a copy that may be changed.
 func (t *Topology) Clone() *Topology {
-	return &Topology{t.Name, slices.Clone(t.Nodes), slices.Clone(t.Links), slices.Clone(t.Notes)}
+	return &Topology{t.Name, t.Format, slices.Clone(t.Nodes), slices.Clone(t.Links), slices.Clone(t.Notes)}
 }
 
 // With returns the indexes of the nodes that have a role.
@@ -103,4 +109,9 @@ func (t *Topology) Users() []float64 {
 		users[consumer] = t.Nodes[consumer].Users
 	}
 	return users
+}
+
+// SizedCaches counts those that have CachePackets.
+func (t *Topology) SizedCaches() int {
+	return len(slices.DeleteFunc(t.Caches(), func(node int) bool { return t.Nodes[node].CachePackets == 0 }))
 }
