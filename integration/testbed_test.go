@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"forwarderd/internal/testkit"
 )
@@ -128,6 +129,28 @@ func TestAnInterruptedRunLeavesNothing(t *testing.T) {
 	}
 	l.refuses("up missing.json", "missing.json")
 	l.wantGone()
+}
+
+func TestARunShowsACrashAtOnceAndKeepsTheLog(t *testing.T) {
+	l := newLab(t)
+	run := l.spawn(words("run --topology path:2")...)
+	var router int
+	eventually(t, "the run is under way", func() bool {
+		sockets, _ := filepath.Glob(l.home + "/beds/*/*.sock")
+		commands, _ := filepath.Glob("/proc/*/cmdline")
+		for _, path := range commands {
+			if line, _ := os.ReadFile(path); strings.Contains(string(line), l.home+"/beds/") && strings.HasSuffix(string(line), "/r0.toml\x00") {
+				_, _ = fmt.Sscanf(path, "/proc/%d", &router)
+			}
+		}
+		return len(sockets) == 4 && router != 0
+	})
+	time.Sleep(300 * time.Millisecond) // a router that ends while it starts has another message
+	testkit.Check(t, syscall.Kill(router, syscall.SIGABRT))
+	log := run.await(`the router of "r0" has ended \(exit status 2\); its log is kept in (\S+)\nSIGABRT`)
+	<-run.exited
+	testkit.Equal(t, "exit status", run.cmd.ProcessState.ExitCode(), 1)
+	testkit.Equal(t, "the log has the crash", strings.Contains(readText(t, log), "goroutine"), true)
 }
 
 func TestRunAgreesWithSim(t *testing.T) {
