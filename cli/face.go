@@ -98,7 +98,8 @@ func findFace(s *session, wanted string) (faceReport, error) {
 		// A face whose name has never been resolved is listed under that name.
 		remote = uri.String()
 		if !slices.ContainsFunc(faces, func(f faceReport) bool { return f.Remote == remote }) {
-			if remote, err = uri.Canonical(s.Context()); err != nil {
+			remote, err = uri.Canonical(s.Context())
+			if err != nil {
 				return faceReport{}, err
 			}
 		}

@@ -33,7 +33,8 @@ func (r *pingReport) add(o ping.Outcome) string {
 		r.Nacked++
 	default:
 		ms := float64(o.RoundTrip) / float64(time.Millisecond)
-		if r.Received++; r.Received == 1 || ms < r.MinMs {
+		r.Received++
+		if r.Received == 1 || ms < r.MinMs {
 			r.MinMs = ms
 		}
 		r.MaxMs, r.MeanMs = max(r.MaxMs, ms), r.MeanMs+(ms-r.MeanMs)/float64(r.Received)

@@ -24,12 +24,14 @@ func clientCommand(use, short string, run func(*session) error) *cobra.Command {
 	return cliutil.Command(use, short, func(cmd *cobra.Command, args []string) (err error) {
 		s := &session{Command: cmd, args: args}
 		if words := strings.Fields(use); len(args) > 0 && (words[1] == "NAME" || words[1] == "PREFIX") {
-			if s.name, err = ndn.ParseName(args[0]); err != nil {
+			s.name, err = ndn.ParseName(args[0])
+			if err != nil {
 				return err
 			}
 		}
 		socket, _ := cmd.Flags().GetString("socket")
-		if s.conn, err = app.Dial(cmd.Context(), socket); err != nil {
+		s.conn, err = app.Dial(cmd.Context(), socket)
+		if err != nil {
 			return err
 		}
 		defer s.conn.Close()

@@ -60,7 +60,8 @@ func consumeCommand() *cobra.Command {
 		}
 		generator, c := workload.New(o.Spec, o.seed, workload.Weights{1}, workload.Weights{1}), &o.consumer
 		c.Next = func() (traffic.Wish, bool) {
-			if o.requests--; o.requests < 0 {
+			o.requests--
+			if o.requests < 0 {
 				return traffic.Wish{}, false
 			}
 			r := generator.Next()
@@ -93,15 +94,18 @@ func consumeCommand() *cobra.Command {
 }
 
 func (o *consumeOptions) complete(cmd *cobra.Command) (err error) {
-	if o.MinSize, o.MaxSize, err = workload.ParseSizes(o.size); err != nil {
+	o.MinSize, o.MaxSize, err = workload.ParseSizes(o.size)
+	if err != nil {
 		return err
 	}
 	most := 2_000_000_000
 	if o.trace != "" {
-		if o.Trace, err = workload.LoadTrace(o.trace, o.reading); err != nil {
+		o.Trace, err = workload.LoadTrace(o.trace, o.reading)
+		if err != nil {
 			return err
 		}
-		if most = o.Trace.Len(); !cmd.Flags().Changed("requests") {
+		most = o.Trace.Len()
+		if !cmd.Flags().Changed("requests") {
 			o.requests = most
 		}
 		for _, note := range o.Trace.Notes {

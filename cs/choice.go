@@ -119,13 +119,16 @@ func (c *Choice) from(s Setting) (bad SettingField, err error) {
 	if err := table.CheckPrefix(s.Prefix); err != nil {
 		return FieldPrefix, err
 	}
-	if c.Scheme, err = LookupScheme(s.Scheme); err != nil {
+	c.Scheme, err = LookupScheme(s.Scheme)
+	if err != nil {
 		return FieldScheme, err
 	}
-	if c.Params, err = c.Scheme.Resolve(s.Params); err != nil {
+	c.Params, err = c.Scheme.Resolve(s.Params)
+	if err != nil {
 		return FieldParams, err
 	}
-	if c.Evict, err = evict.Lookup(s.Evict); err != nil {
+	c.Evict, err = evict.Lookup(s.Evict)
+	if err != nil {
 		return FieldEvict, err
 	}
 	if c.Scheme.Evicts != scheme.ByPolicy {

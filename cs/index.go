@@ -16,7 +16,7 @@ const anyTime = time.Duration(-1)
 // index finds entries by exact name through a hash table, and by prefix through
 // an ordered tree, which has those that a search has covered; see folders.
 //
-// Twins are packets with one name and different digests. A producer can make
+// Versions are packets with one name and different digests. A producer can make
 // any number, so they stay out of the hash table, where they would all collide,
 // and the tree holds them under their full names. No other packet's digest is
 // computed unless an Interest asks for it.
@@ -26,13 +26,13 @@ type index struct {
 	ordered *critbit.Tree
 	folders folders
 	added   int
-	// twins counts twins by the hash of their name, to spare most misses the tree.
-	twins [1024]uint32
+	// versions counts versions by the hash of their name, to spare most misses the tree.
+	versions [1024]uint32
 
 	fullName, sought []byte // scratch
 }
 
-func (x *index) twinCount(hash uint64) *uint32 { return &x.twins[hash%uint64(len(x.twins))] }
+func (x *index) versionCount(hash uint64) *uint32 { return &x.versions[hash%uint64(len(x.versions))] }
 
 // appendFullName leaves the name open for any digest if given none.
 func appendFullName(b []byte, name ndn.Name, digest []byte) []byte {
@@ -46,7 +46,7 @@ func (x *index) digestOf(e *entry) [sha256.Size]byte {
 // Key implements critbit.Items.
 func (x *index) Key(id ID) []byte {
 	e := x.store.entries.At(id)
-	if !e.hasTwins {
+	if !e.hasVersions {
 		return x.store.nameOf(e)
 	}
 	digest := x.digestOf(e)
@@ -71,7 +71,7 @@ func (x *index) find(name ndn.Name, hash uint64, digest []byte, freshAt time.Dur
 		}
 		return id
 	}
-	if *x.twinCount(hash) == 0 {
+	if *x.versionCount(hash) == 0 {
 		return 0
 	}
 	x.sought = appendFullName(x.sought[:0], name, digest)
@@ -87,28 +87,28 @@ func (x *index) findSingle(name ndn.Name, hash uint64) ID {
 	return 0
 }
 
-func (x *index) add(id ID, isTwin bool) {
+func (x *index) add(id ID, isVersion bool) {
 	e := x.store.entries.At(id)
 	name := x.store.nameOf(e)
 	e.folder = x.folders.join(name)
 	x.added++
-	if !isTwin {
+	if !isVersion {
 		x.exact.Add(e.hash, id)
 		x.folders.list(id, e)
 		return
 	}
 	if single := x.findSingle(name, e.hash); single != 0 {
 		x.withdraw(single, x.store.entries.At(single))
-		x.addTwin(single)
+		x.addVersion(single)
 	}
-	x.addTwin(id)
+	x.addVersion(id)
 }
 
-func (x *index) addTwin(id ID) {
+func (x *index) addVersion(id ID) {
 	e := x.store.entries.At(id)
-	e.hasTwins, e.ordered = true, true
+	e.hasVersions, e.ordered = true, true
 	x.store.noteVersion(id, e)
-	*x.twinCount(e.hash)++
+	*x.versionCount(e.hash)++
 	x.sought = append(x.sought[:0], x.Key(id)...)
 	x.ordered.Insert(id, x.sought)
 }
@@ -140,8 +140,8 @@ func (x *index) withdraw(id ID, e *entry) {
 	} else {
 		x.folders.unlist(e)
 	}
-	if e.hasTwins {
-		*x.twinCount(e.hash)--
+	if e.hasVersions {
+		*x.versionCount(e.hash)--
 	} else {
 		x.exact.Remove(e.hash, id)
 	}

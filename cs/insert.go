@@ -43,16 +43,16 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 		return NoLender
 	}
 	wire, name := o.Data.Wire(), o.Data.Name()
-	twin := s.index.find(name, o.Hash, nil, anyTime)
-	if same := s.identical(twin, o); same != 0 {
+	version := s.index.find(name, o.Hash, nil, anyTime)
+	if same := s.identical(version, o); same != 0 {
 		s.refresh(same, o)
 		return NoLender
 	}
 	item, rank := evict.Item{Key: o.Hash, Size: len(wire)}, current
-	if twin != 0 && o.ByDigest {
+	if version != 0 && o.ByDigest {
 		item.Key, rank = apartKey(o.Hash, wire), apart
-	} else if twin != 0 && int64(len(wire)) <= s.room.bytes.Limit() {
-		s.supersede(twin)
+	} else if version != 0 && int64(len(wire)) <= s.room.bytes.Limit() {
+		s.supersede(version)
 	}
 	if o.Requests > 0 {
 		p.policy.Requested(item.Key, o.Requests)
@@ -80,8 +80,8 @@ func (s *Store) Insert(p *Partition, o *Offer) (lender int) {
 	e.hash, e.freshUntil, e.wire, e.cost, e.ulc = o.Hash, o.FreshUntil, ref, o.Cost, o.ULC
 	e.hits, e.nameAt, e.nameEnd, e.standing = uint32(hits), nameAt, nameAt+uint16(len(name)), rank
 	e.unsolicited = o.Unsolicited
-	// Making room may have evicted the twin, so the index looks for it again.
-	s.index.add(id, twin != 0)
+	// Making room may have evicted the version, so the index looks for it again.
+	s.index.add(id, version != 0)
 	item.ID = id
 	// For the moment the newcomer describes the cached packet, which spares doing so again.
 	s.newcomer.ID, s.newcomer.Newcomer = id, false
@@ -102,15 +102,15 @@ func (s *Store) whyNoRoom(size int) inspect.Reason {
 }
 
 // identical returns the cached copy of an offer, given any packet of its name.
-func (s *Store) identical(twin ID, o *Offer) ID {
-	if twin == 0 {
+func (s *Store) identical(version ID, o *Offer) ID {
+	if version == 0 {
 		return 0
 	}
-	e := s.entries.At(twin)
+	e := s.entries.At(version)
 	if bytes.Equal(s.packets.Bytes(e.wire), o.Data.Wire()) {
-		return twin
+		return version
 	}
-	if !e.hasTwins {
+	if !e.hasVersions {
 		return 0
 	}
 	digest := o.Data.Digest()
@@ -124,10 +124,10 @@ func (s *Store) refresh(id ID, o *Offer) {
 	s.index.refreshed(id)
 	switch p := s.partitions[e.partition]; {
 	case e.standing == superseded && o.ByDigest:
-		s.restand(id, apart)
+		s.setStanding(id, apart)
 	case e.standing == superseded: // the producer has gone back to it
 		s.supersede(id)
-		s.restand(id, current)
+		s.setStanding(id, current)
 		s.noteVersion(id, e)
 	case p.valuer != nil:
 		p.valuer.revalue(e.slot, id)

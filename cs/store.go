@@ -24,19 +24,19 @@ type ID = slab.ID
 
 // entry holds no pointers, so the collector never looks at the cache.
 type entry struct {
-	hash              uint64
-	freshUntil        time.Duration
-	wire              arena.Ref
-	slot              evict.Slot
-	cost, ulc         ulcheader.Cost // the scheme's, and as the packet arrived
-	hits              uint32
-	folder            folderID
-	links             // in the folder, unless ordered
-	nameAt, nameEnd   uint16
-	partition         partitionID // 0 while the slot is free
-	hasTwins, ordered bool        // see index
-	standing          standing
-	unsolicited       bool
+	hash                 uint64
+	freshUntil           time.Duration
+	wire                 arena.Ref
+	slot                 evict.Slot
+	cost, ulc            ulcheader.Cost // the scheme's, and as the packet arrived
+	hits                 uint32
+	folder               folderID
+	links                // in the folder, unless ordered
+	nameAt, nameEnd      uint16
+	partition            partitionID // 0 while the slot is free
+	hasVersions, ordered bool        // see index
+	standing             standing
+	unsolicited          bool
 }
 
 func (s *Store) itemOf(id ID, e *entry) evict.Item {
@@ -56,7 +56,7 @@ type Store struct {
 	packets *arena.Arena
 	index   index
 	room    room
-	// newest has the current version of each name that has twins, by its hash.
+	// newest has the current version of each name that has versions, by its hash.
 	newest map[uint64]ID
 
 	key        table.HashKey
@@ -171,7 +171,7 @@ func (s *Store) remove(id ID) {
 	e := s.entries.At(id)
 	s.index.remove(id)
 	s.partitions[e.partition].remove(e)
-	if e.hasTwins && s.newest[e.hash] == id {
+	if e.hasVersions && s.newest[e.hash] == id {
 		delete(s.newest, e.hash)
 	}
 	s.room.refund(e.wire.Size())

@@ -197,7 +197,7 @@ func TestStoreAgainstAModel(t *testing.T) {
 		m.Erase(nil, 1000)
 		testkit.Equal(t, "entries left", m.entries.Len(), 0)
 		testkit.Equal(t, "folders left", m.index.folders.all.Len(), 0)
-		testkit.Equal(t, "twin counts left", m.index.twins, [1024]uint32{})
+		testkit.Equal(t, "version counts left", m.index.versions, [1024]uint32{})
 	})
 }
 

@@ -31,17 +31,17 @@ func apartKey(nameHash uint64, wire []byte) uint64 { return xxh3.HashSeed(wire, 
 // supersede demotes the current version of a name, given any of its versions.
 func (s *Store) supersede(version ID) {
 	e := s.entries.At(version)
-	if e.hasTwins {
+	if e.hasVersions {
 		version = s.newest[e.hash]
 	}
 	if version != 0 {
 		delete(s.newest, e.hash)
-		s.restand(version, superseded)
+		s.setStanding(version, superseded)
 	}
 }
 
-// restand moves a packet between its partition's policy and its queue of old versions.
-func (s *Store) restand(id ID, to standing) {
+// setStanding moves a packet between its partition's policy and its queue of old versions.
+func (s *Store) setStanding(id ID, to standing) {
 	e := s.entries.At(id)
 	p := s.partitions[e.partition]
 	p.remove(e)
@@ -50,7 +50,7 @@ func (s *Store) restand(id ID, to standing) {
 }
 
 func (s *Store) noteVersion(id ID, e *entry) {
-	if e.hasTwins && e.standing == current {
+	if e.hasVersions && e.standing == current {
 		s.newest[e.hash] = id
 	}
 }

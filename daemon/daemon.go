@@ -84,7 +84,8 @@ func shardCount(c *config.Config) int {
 // start; Close ends the router. Once the Unix socket accepts connections,
 // everything else is in place.
 func Start(ctx context.Context, c *config.Config, o Options) (*Daemon, error) {
-	if o.Logs = cmp.Or(o.Logs, io.Discard); o.Notify == nil {
+	o.Logs = cmp.Or(o.Logs, io.Discard)
+	if o.Notify == nil {
 		o.Notify = func(string) {}
 	}
 	d := &Daemon{options: o, config: c}

@@ -60,7 +60,8 @@ func (a inheritedAddress) isAt(path string) bool {
 func (d *Daemon) leftToOpen() (_ *config.Listen, err error) {
 	given := d.config.Listen
 	if given == nil {
-		if given, err = defaultListen(); err != nil {
+		given, err = defaultListen()
+		if err != nil {
 			return nil, err
 		}
 	}

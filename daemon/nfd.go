@@ -43,7 +43,8 @@ func (d *Daemon) reloadNFD(ctx context.Context) error {
 	if err != nil {
 		d.log.Error("cannot open a listener", "error", err)
 	}
-	if unchanged = append(unchanged, stillOpen...); len(unchanged) > 0 {
+	unchanged = append(unchanged, stillOpen...)
+	if len(unchanged) > 0 {
 		d.log.Warn("some changes take effect only at a restart", "settings", unchanged)
 	}
 	return d.server.Do(ctx, func() { next.Listen = &listen })

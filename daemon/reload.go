@@ -84,7 +84,8 @@ func (d *Daemon) apply(ctx context.Context, c *config.Config) error {
 	if err == nil {
 		settings, before := d.settingsOf(next), d.configured
 		stopped := d.server.Do(ctx, func() {
-			if err = d.server.Apply(ctx, settings, func() { d.commit(next, group) }); err == nil {
+			err = d.server.Apply(ctx, settings, func() { d.commit(next, group) })
+			if err == nil {
 				d.closeFacesNotIn(before, next)
 			}
 		})
@@ -132,7 +133,8 @@ func (d *Daemon) openFaces(ctx context.Context, next *change) error {
 				settings.Name = "" // another face has it until the change is made
 			}
 			var err error
-			switch info, err = d.faces.Keep(ctx, f.Remote, settings, spare); {
+			info, err = d.faces.Keep(ctx, f.Remote, settings, spare)
+			switch {
 			case err == nil:
 				next.opened = append(next.opened, info.ID)
 			case errors.Is(err, face.ErrExists):

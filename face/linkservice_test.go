@@ -25,7 +25,8 @@ func TestAReliableFaceAcknowledgesAndRepeats(t *testing.T) {
 		var copies []*ndn.Frame
 		for len(copies) < 2 || len(acks) < 2 {
 			frame := peer.Next()
-			if acks = slices.AppendSeq(acks, frame.Acks.All()); len(frame.Fragment) > 0 {
+			acks = slices.AppendSeq(acks, frame.Acks.All())
+			if len(frame.Fragment) > 0 {
 				copies = append(copies, frame)
 			}
 		}

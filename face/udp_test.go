@@ -134,7 +134,7 @@ func TestMalformedDatagramsAreCountedAndMakeNoFace(t *testing.T) {
 	testkit.Equal(t, "answer to a good one", stranger.Next().Nack, ndn.NackNoRoute)
 }
 
-func TestStrangersGetAtMostHalfTheFaces(t *testing.T) {
+func TestOnDemandPeersGetAtMostHalfTheFaces(t *testing.T) {
 	r := start(t, "limits.faces = 8")
 	for range 4 {
 		peer := r.Peer("udp4")

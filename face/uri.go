@@ -35,7 +35,8 @@ func ParseURI(text string) (URI, error) {
 	if !ok {
 		return URI{}, fmt.Errorf("%q is not a face URI such as udp://192.0.2.1:6363", text)
 	}
-	if scheme = strings.ToLower(scheme); scheme == "ether" {
+	scheme = strings.ToLower(scheme)
+	if scheme == "ether" {
 		return parseEther(authority)
 	}
 	u := URI{protocol: strings.TrimRight(scheme, "46"), port: DefaultPort}
@@ -79,7 +80,8 @@ func (u URI) From(local string) (URI, error) {
 func (u *URI) setAuthority(authority string) error {
 	host, port, err := net.SplitHostPort(authority)
 	if err != nil {
-		if host, _, err = net.SplitHostPort(authority + ":0"); err != nil {
+		host, _, err = net.SplitHostPort(authority + ":0")
+		if err != nil {
 			return errors.New("expected host:port, with an IPv6 address in brackets")
 		}
 	} else if n, err := strconv.ParseUint(port, 10, 16); err == nil && n > 0 {

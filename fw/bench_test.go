@@ -68,7 +68,8 @@ func newDriver(t testkit.Failer, setting cs.Setting, capacity int64, stride uint
 }
 
 func (d *driver) Send(to *table.Face, f *ndn.Frame) {
-	if d.encoded = f.Append(d.encoded[:0]); to == d.consumer {
+	d.encoded = f.Append(d.encoded[:0])
+	if to == d.consumer {
 		d.dataSent++
 	}
 }
@@ -91,10 +92,12 @@ func (d *driver) fetch(first uint64) (hit bool) {
 	d.now += 25 * time.Microsecond
 	d.shard.Advance(d.now)
 	d.dataSent = 0
-	if d.receive(d.consumer, &d.interests, first); d.dataSent == BurstSize {
+	d.receive(d.consumer, &d.interests, first)
+	if d.dataSent == BurstSize {
 		return true
 	}
-	if d.receive(d.producer, &d.data, first); d.dataSent != BurstSize {
+	d.receive(d.producer, &d.data, first)
+	if d.dataSent != BurstSize {
 		panic("an Interest went unanswered")
 	}
 	return false
@@ -118,7 +121,8 @@ func (d *driver) hits(count uint64) func() {
 		d.fetch(d.last % count)
 	}
 	return func() {
-		if d.last += BurstSize; !d.fetch(d.last % count) {
+		d.last += BurstSize
+		if !d.fetch(d.last % count) {
 			panic("a cached name missed")
 		}
 	}

@@ -70,14 +70,16 @@ func (s *Shard) prefetchIndexes(m *Message) {
 		return
 	}
 	s.pit.Prefetch(m.hash)
-	if s.store.Prefetch(m.hash); m.kind == Data {
+	s.store.Prefetch(m.hash)
+	if m.kind == Data {
 		s.store.PrefetchRecord(m.hash)
 	}
 }
 
 // Prefetch starts loading what Handle will read for another shard's message.
 func (s *Shard) Prefetch(m *Message) {
-	if s.prefetchIndexes(m); m.kind == Data {
+	s.prefetchIndexes(m)
+	if m.kind == Data {
 		cacheline.PrefetchBytes(m.data.Wire())
 	} else {
 		cacheline.PrefetchBytes(m.interest.Wire())

@@ -161,7 +161,8 @@ func TestValuesAreComparedAcrossShards(t *testing.T) {
 		down, up := r.remote(), r.remote("/")
 		request := func(uri string) (hit bool) {
 			hits := r.stats().Lookups.Hits
-			if down.express(ask(uri)); r.stats().Lookups.Hits > hits {
+			down.express(ask(uri))
+			if r.stats().Lookups.Hits > hits {
 				down.next("Data")
 				return true
 			}

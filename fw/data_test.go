@@ -88,7 +88,8 @@ func TestUnsolicitedDataPolicies(t *testing.T) {
 			for i, pusher := range []*peer{r.app(), r.remote()} {
 				uri := fmt.Sprint("/pushed/", i)
 				pusher.send(answer(uri))
-				if c.express(ask(uri)); want[i] {
+				c.express(ask(uri))
+				if want[i] {
 					c.wantData(answer(uri))
 				} else {
 					c.wantNack(ndn.NackNoRoute)

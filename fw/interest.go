@@ -25,7 +25,8 @@ func (s *Shard) receiveInterest(m *Message) {
 		return
 	}
 	interest.DecrementHopLimit()
-	if m.scope = scopeOf(interest.Name()); !m.scope.acceptsFrom(m.from) {
+	m.scope = scopeOf(interest.Name())
+	if !m.scope.acceptsFrom(m.from) {
 		s.discard(m, dropScope)
 		return
 	}
@@ -189,7 +190,8 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 			return
 		}
 	}
-	if e = s.record(m, e, hash); e == nil {
+	e = s.record(m, e, hash)
+	if e == nil {
 		s.dropCaptured(dropPITFull)
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackCongestion)
 		return

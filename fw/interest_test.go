@@ -208,7 +208,8 @@ func TestNoncesOfSatisfiedEntriesDieOnlyIfTheDataSoonGoesStale(t *testing.T) {
 		}{{fresh("/p/1"), 5 * time.Second, true}, {fresh("/p/2"), 6 * time.Second, false}, {ask("/p/3"), 0, false}} {
 			data := freshFor(tc.spec.Name.String(), tc.freshness)
 			c.fetch(tc.spec, p, data)
-			if c.express(tc.spec); tc.dead {
+			c.express(tc.spec)
+			if tc.dead {
 				c.wantNack(ndn.NackDuplicate)
 			} else {
 				c.wantData(data)

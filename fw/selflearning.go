@@ -41,7 +41,8 @@ func (c *strategyCall) Announce() {
 		return
 	}
 	var stored bool
-	if m.announcement, stored = s.router.FIB.Announcements.Get(prefix); !stored {
+	m.announcement, stored = s.router.FIB.Announcements.Get(prefix)
+	if !stored {
 		m.announcement = ndn.Announce(prefix, uint64(s.now.Milliseconds()), announcedLifetime).Encode()
 	}
 }

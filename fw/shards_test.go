@@ -52,7 +52,8 @@ func TestOneFileSpreadsOverTheShardsAndStaysBalanced(t *testing.T) {
 	}
 	for i, s := range r.shards {
 		var own Stats
-		if s.AddTo(&own); own.Store.Used.Bytes < capacity/4*85/100 {
+		s.AddTo(&own)
+		if own.Store.Used.Bytes < capacity/4*85/100 {
 			t.Errorf("shard %d holds %d bytes", i, own.Store.Used.Bytes)
 		}
 	}

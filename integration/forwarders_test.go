@@ -44,7 +44,8 @@ func TestAChainThroughNFDAndNDNd(t *testing.T) {
 	var hosts [5]*host
 	var next [4]string
 	for i := range hosts {
-		if hosts[i] = newHost(t); i > 0 {
+		hosts[i] = newHost(t)
+		if i > 0 {
 			next[i-1] = connect(hosts[i-1], hosts[i], i, 1500).udp4(2)
 		}
 	}

@@ -60,7 +60,8 @@ func TestANarrowerPathTakesNoFaceDown(t *testing.T) {
 	for _, uri := range []string{c.udp4(2), c.udp6(2)} {
 		for _, mtu := range []string{"1500", "1280"} {
 			consumer.ip("link set eth1 mtu " + mtu)
-			if producer.ip("link set eth1 mtu " + mtu); mtu == "1500" {
+			producer.ip("link set eth1 mtu " + mtu)
+			if mtu == "1500" {
 				consumer.start(everyAddress + noCache + towards(uri, ""))
 			}
 			consumer.wantFile("/film", content)
@@ -111,7 +112,8 @@ func TestReliabilityHidesFrameLoss(t *testing.T) {
 		t.Run(kind, func(t *testing.T) {
 			consumer, producer, c := pair(t, 1500)
 			for end, h := range []*host{consumer, producer} {
-				if h.lose(c, 5); kind == "udp" {
+				h.lose(c, 5)
+				if kind == "udp" {
 					h.ip("link set eth1 gso_max_segs 1") // or whole runs of frames would be lost as one
 					h.start(everyAddress + towards(c.udp4(2-end), "reliability = true"))
 				} else {
@@ -158,7 +160,8 @@ func TestASFLeavesADeadUpstream(t *testing.T) {
 	}
 	inARow := 0
 	eventually(t, "the other answers every time", func() bool {
-		if inARow++; !ping() {
+		inARow++
+		if !ping() {
 			inARow = 0
 		}
 		return inARow == 20

@@ -93,7 +93,8 @@ func TestAFloodLeavesOtherFacesServed(t *testing.T) {
 			eventually(t, "the flood is refused", func() bool { return n.Drops("pit_full") > 0 })
 			answered := 0
 			for i := range requests {
-				if time.Sleep(5 * time.Millisecond); answers(modest, i) {
+				time.Sleep(5 * time.Millisecond)
+				if answers(modest, i) {
 					answered++
 				}
 			}
@@ -129,7 +130,8 @@ func (n *node) goroutines() (count int) {
 func TestTenThousandResetsLeaveNothing(t *testing.T) {
 	const connections = 10_000
 	var limit unix.Rlimit
-	if testkit.Check(t, unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)); limit.Cur < connections+100 {
+	testkit.Check(t, unix.Getrlimit(unix.RLIMIT_NOFILE, &limit))
+	if limit.Cur < connections+100 {
 		t.Skip("needs a limit of more than 10,000 open files")
 	}
 	n := newNode(t).start("tcp = '127.0.0.1:0'\n")
@@ -142,7 +144,8 @@ func TestTenThousandResetsLeaveNothing(t *testing.T) {
 		conns = append(conns, conn.(*net.TCPConn))
 		command := control.NameOf("rib/register").Append((&control.Parameters{Name: routertest.Name(fmt.Sprint("/app/", i))}).Component())
 		_, err = conn.Write(ndn.InterestSpec{Name: command, Nonce: uint32(i)}.Encode())
-		if testkit.Check(t, err); i%100 == 0 { // keeps within management's queue
+		testkit.Check(t, err)
+		if i%100 == 0 { // keeps within management's queue
 			_, err = bufio.NewReader(conn).ReadByte()
 			testkit.Check(t, err)
 		}

@@ -88,7 +88,8 @@ func spawn(t *testing.T, cmd *exec.Cmd) *process {
 	go func() { _ = cmd.Wait(); close(p.exited) }()
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
-		if <-p.exited; t.Failed() {
+		<-p.exited
+		if t.Failed() {
 			t.Logf("%s printed:\n%s", cmd, p.output())
 		}
 	})

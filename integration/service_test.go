@@ -34,7 +34,8 @@ func (m serviceManager) await(state string) {
 	testkit.Check(m.t, m.SetReadDeadline(time.Now().Add(routertest.Patience)))
 	for said := make([]byte, 256); ; {
 		n, err := m.Read(said)
-		if testkit.Check(m.t, err); string(said[:n]) == state {
+		testkit.Check(m.t, err)
+		if string(said[:n]) == state {
 			return
 		}
 	}

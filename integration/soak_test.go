@@ -58,7 +58,8 @@ func TestSoak(t *testing.T) {
 		var c struct{ Requests, Unanswered, Wrong int }
 		<-consumer.exited
 		testkit.Check(t, json.Unmarshal([]byte(consumer.output()), &c))
-		if t.Logf("%+v", c); c.Unanswered+c.Wrong > 0 {
+		t.Logf("%+v", c)
+		if c.Unanswered+c.Wrong > 0 {
 			t.Error("requests were unanswered, or answered wrongly")
 		}
 	}

@@ -167,7 +167,8 @@ func TestRunAgreesWithSim(t *testing.T) {
 		testkit.Check(t, errors.Join(json.Unmarshal([]byte(l.do("sim"+small+flags)), &results[0]), json.Unmarshal([]byte(l.do("run"+small+flags)), &results[1])))
 		for i, simulated := range results[0] {
 			measured := results[1][i]
-			if t.Logf("sim %+v, run %+v", simulated, measured); math.Abs(measured.HitRatio-simulated.HitRatio) > 0.03 || math.Abs(measured.LinkCost/simulated.LinkCost-1) > 0.1 || measured.Unanswered > 0 {
+			t.Logf("sim %+v, run %+v", simulated, measured)
+			if math.Abs(measured.HitRatio-simulated.HitRatio) > 0.03 || math.Abs(measured.LinkCost/simulated.LinkCost-1) > 0.1 || measured.Unanswered > 0 {
 				t.Error("they differ")
 			}
 		}

@@ -150,7 +150,8 @@ func TestPingTools(t *testing.T) {
 func TestFileTools(t *testing.T) {
 	content := randomBytes(2_000_000)
 	eachPair(t, []string{"forwarderd serve", "ndnserve", "ndnd put"}, []string{"forwarderd get", "ndnget", "ndnd cat"}, func(router *node, server, client []string) {
-		if server = append(server, "/film"); server[0] == forwarderd {
+		server = append(server, "/film")
+		if server[0] == forwarderd {
 			server = append(server, router.write("film", content))
 		}
 		router.publish("/film", content, server...)

@@ -35,7 +35,8 @@ func TestUtilCacheKeepsTheDearUpstreamsDataAndLCEDoesNot(t *testing.T) {
 			uri := fmt.Sprintf("/%s/%d", []string{"cheap", "dear"}[random.IntN(2)], random.IntN(names))
 			paused.Lock()
 			_, err := consumer.Express(ndn.InterestSpec{Name: ndn.MustParseName(uri)})
-			if paused.Unlock(); err != nil {
+			paused.Unlock()
+			if err != nil {
 				t.Errorf("%s: %v", uri, err)
 				return
 			}

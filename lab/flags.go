@@ -177,7 +177,8 @@ func sweep(all []settings, values []string, set func(*settings, string) (bool, e
 			if err != nil {
 				return nil, err
 			}
-			if swept = append(swept, s); !applies {
+			swept = append(swept, s)
+			if !applies {
 				break
 			}
 		}
@@ -288,7 +289,8 @@ func (f *experimentFlags) fitToCapacity(s *settings) {
 
 func (f *experimentFlags) readFiles() (err error) {
 	if f.plan != "" {
-		if err = applyPlan(f.plan, &f.base); err != nil {
+		err = applyPlan(f.plan, &f.base)
+		if err != nil {
 			return err
 		}
 	}
@@ -304,7 +306,8 @@ func (f *experimentFlags) readFiles() (err error) {
 			return fmt.Errorf("--%s does not apply to a trace", flag)
 		}
 	}
-	if f.base.Trace, err = workload.LoadTrace(f.base.TraceFile, f.reading); err != nil {
+	f.base.Trace, err = workload.LoadTrace(f.base.TraceFile, f.reading)
+	if err != nil {
 		return err
 	}
 	for _, note := range f.base.Trace.Notes {

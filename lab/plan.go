@@ -121,7 +121,8 @@ func makePlan(o planOptions) (r planReport, notes []string, _ error) {
 		o.rho = o.Popularity().Share(uint64(o.CachePackets))
 	}
 	model := plan.NewModel(t, o.rho)
-	if model.Upgrade(t.Caches()...); isShare {
+	model.Upgrade(t.Caches()...)
+	if isShare {
 		budget *= model.Price(model.Routers...) / 100
 	}
 	r = planReport{Topology: t.Name, Seed: cmp.Or(o.GraphSeed, &o.Seed), Method: o.method, Budget: budget, Rho: o.rho, Already: o.Upgraded, Upgrade: []string{}}

@@ -196,7 +196,8 @@ func writeReport(cmd *cobra.Command, path string, results []result, leading ...r
 func notesOf(results []result) (notes []string) {
 	add := func(file string, own []string) {
 		for _, note := range own {
-			if note = file + ": " + note + "."; !slices.Contains(notes, note) {
+			note = file + ": " + note + "."
+			if !slices.Contains(notes, note) {
 				notes = append(notes, note)
 			}
 		}

@@ -26,7 +26,8 @@ func runOnDaemons(cmd *cobra.Command, o testbed.Options, routes *routingFlag, al
 		}
 		seconds += float64(all[i].Seeds) * all[i].Seconds(all[i].Warmup+all[i].Requests)
 	}
-	if o.Folder, err = testbed.FolderOf(fmt.Sprint(cmd.Name(), "-", os.Getpid())); err != nil {
+	o.Folder, err = testbed.FolderOf(fmt.Sprint(cmd.Name(), "-", os.Getpid()))
+	if err != nil {
 		return nil, err
 	}
 	printNote(cmd, fmt.Sprintf("this runs in real time, about %s, with links shaped by a user-space delay line", time.Duration(seconds+1)*time.Second))

@@ -113,7 +113,8 @@ func launch(cmd *cobra.Command, folder testbed.Folder) error {
 // failureOf returns the error of another run of this program, as it has said it.
 func failureOf(cmd *cobra.Command, exit error, said []byte) error {
 	notes, message, found := bytes.Cut(said, []byte(cmd.Root().Name()+": "))
-	switch cmd.PrintErr(string(notes)); {
+	cmd.PrintErr(string(notes))
+	switch {
 	case cmd.Context().Err() != nil:
 		return errInterrupted
 	case found:
@@ -200,7 +201,8 @@ func downCommand() *cobra.Command {
 		folders, err := testbed.Folders()
 		folders = slices.DeleteFunc(folders, func(f testbed.Folder) bool { return !all && f != named && f.Running() })
 		for _, folder := range folders {
-			if err = errors.Join(err, folder.Down()); err == nil {
+			err = errors.Join(err, folder.Down())
+			if err == nil {
 				cmd.PrintErrln("removed", folder.Name)
 			}
 		}
@@ -221,7 +223,8 @@ func inIsolation(cmd *cobra.Command) error {
 		child.SysProcAttr.Pdeathsig, child.SysProcAttr.Setpgid = syscall.SIGTERM, true
 	})
 	if err == nil {
-		if err = child.Wait(); child.ProcessState.ExitCode() > 0 {
+		err = child.Wait()
+		if child.ProcessState.ExitCode() > 0 {
 			return cliutil.ErrReported
 		}
 	}

@@ -36,7 +36,8 @@ func (s *Server) withinRate(now time.Time, r *request) bool {
 	}
 	budget := s.budgets[r.from.ID]
 	if budget == nil {
-		if budget = rate.NewLimiter(rate.Limit(s.applied.RequestRate), 5*s.applied.RequestRate); s.router.Faces.Get(r.from.ID) != nil {
+		budget = rate.NewLimiter(rate.Limit(s.applied.RequestRate), 5*s.applied.RequestRate)
+		if s.router.Faces.Get(r.from.ID) != nil {
 			s.budgets[r.from.ID] = budget
 		}
 	}

@@ -60,7 +60,8 @@ func resolve(strategies []fw.StrategyChoice, caching []cs.Setting, inDomain bool
 		settings = append(settings, setting)
 	}
 	var err error
-	if c.resolved.Caching, err = cs.Resolve(settings); err != nil {
+	c.resolved.Caching, err = cs.Resolve(settings)
+	if err != nil {
 		return nil, err
 	}
 	for _, choice := range c.resolved.Caching {
@@ -81,7 +82,8 @@ func settingOf(prefix ndn.Name, params map[string]string) (cs.Setting, error) {
 		}
 	}
 	if text, ok := params["share"]; ok {
-		if setting.Share, _ = strconv.ParseFloat(text, 64); setting.Share == 0 {
+		setting.Share, _ = strconv.ParseFloat(text, 64)
+		if setting.Share == 0 {
 			return setting, &cs.SettingError{Prefix: prefix, Field: cs.FieldShare, Err: fmt.Errorf("share must be a number above 0, not %q", text)}
 		}
 	}

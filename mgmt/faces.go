@@ -46,7 +46,8 @@ func applyFaceSettings(p *request, s *face.Settings) {
 	s.Link.Hops = ulcheader.Hops(control.Or(p.LinkHops, uint64(s.Link.Hops)))
 	if p.MTU != nil {
 		// nfdc's "auto" is the largest number. In Settings it is 0, which here is refused.
-		if s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32)); s.MTU == math.MaxInt32 {
+		s.MTU = int(min(max(*p.MTU, 1), math.MaxInt32))
+		if s.MTU == math.MaxInt32 {
 			s.MTU = 0
 		}
 	}

@@ -68,7 +68,8 @@ func (d *Data) Parse(wire []byte) error {
 	for last := uint8(0); len(rest) > 0; {
 		var typ uint32
 		var value []byte
-		if typ, value, rest, err = tlv.Next(rest); err != nil {
+		typ, value, rest, err = tlv.Next(rest)
+		if err != nil {
 			return err
 		}
 		rank := rankOf(dataRanks[:], typ)

@@ -86,7 +86,8 @@ func (i *Interest) parseElements(wire []byte) error {
 		start := len(wire) - len(rest)
 		var typ uint32
 		var value []byte
-		if typ, value, rest, err = tlv.Next(rest); err != nil {
+		typ, value, rest, err = tlv.Next(rest)
+		if err != nil {
 			return err
 		}
 		rank := rankOf(interestRanks[:], typ)

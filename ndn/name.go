@@ -126,7 +126,8 @@ func (n Name) Components() iter.Seq[Component] {
 	return func(yield func(Component) bool) {
 		for rest := n; len(rest) > 0; {
 			var c Component
-			if c, rest = rest.Cut(); !yield(c) {
+			c, rest = rest.Cut()
+			if !yield(c) {
 				return
 			}
 		}
@@ -158,7 +159,8 @@ func (n Name) Prefix(count int) Name {
 // it returns type 0.
 func (n Name) At(i int) Component {
 	if i < 0 {
-		if i += n.Len(); i < 0 {
+		i += n.Len()
+		if i < 0 {
 			return Component{}
 		}
 	}

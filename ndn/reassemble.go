@@ -68,7 +68,8 @@ func (r *Reassembler) Add(now time.Duration, sender uint64, f *Frame) (complete 
 		r.remove(p)
 		return false, errTooLong
 	}
-	if p.store(f); p.missing > 0 {
+	p.store(f)
+	if p.missing > 0 {
 		return false, nil
 	}
 	r.whole = r.whole[:0]

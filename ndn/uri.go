@@ -45,7 +45,8 @@ func ParseName(uri string) (Name, error) {
 		if err != nil {
 			return nil, fmt.Errorf("name %q: %w", uri, err)
 		}
-		if name = tlv.Append(name, uint32(c.Type), c.Value); len(name) > MaxFrameSize {
+		name = tlv.Append(name, uint32(c.Type), c.Value)
+		if len(name) > MaxFrameSize {
 			return nil, fmt.Errorf("name is %w", errTooLong)
 		}
 	}

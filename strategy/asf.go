@@ -54,7 +54,8 @@ func (s *asf) OnInterest(e *Event) {
 	}
 	switch {
 	case !isNew:
-		if best = cmp.Or(best, retryHop(e)); s.forwardUnlessSuppressed(e, best) {
+		best = cmp.Or(best, retryHop(e))
+		if s.forwardUnlessSuppressed(e, best) {
 			route.path(e.Now, best.ID).sent(e.Now)
 		}
 	case e.Forward(best) != nil:

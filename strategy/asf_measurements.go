@@ -139,7 +139,8 @@ func (p *pathRecord) rank(now time.Duration) rank {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if p.overdueAt.advance(now, table.Never) {
-			if p.timeouts++; p.timeouts >= p.maxTimeouts {
+			p.timeouts++
+			if p.timeouts >= p.maxTimeouts {
 				p.failLocked()
 			}
 		}

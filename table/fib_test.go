@@ -77,7 +77,8 @@ func TestFaceIDsAreNeverReused(t *testing.T) {
 			t.Fatalf("ID %d followed %d", id, last)
 		}
 		faces.Put(&Face{ID: id})
-		if last = id; i%3 == 0 {
+		last = id
+		if i%3 == 0 {
 			live = append(live, id)
 		} else {
 			faces.Remove(id)

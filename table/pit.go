@@ -161,7 +161,7 @@ type Arrival struct {
 }
 
 // replaces returns the record that an arrival takes the place of, or nil. The
-// detour face stands for many peers, and so may have many records.
+// redirect face stands for many peers, and so may have many records.
 func (a *Arrival) replaces(e *Entry) *InRecord {
 	if a.Face == DetourFace {
 		return nil

@@ -47,7 +47,8 @@ type bitCounts struct {
 func (b *bitCounts) has(n int) bool { return b.bits.Load()>>(n&63)&1 != 0 }
 
 func (b *bitCounts) add(n, change int) {
-	if b.counts[n&63] += change; b.counts[n&63] > 0 {
+	b.counts[n&63] += change
+	if b.counts[n&63] > 0 {
 		b.bits.Or(1 << (n & 63))
 	} else {
 		b.bits.And(^(uint64(1) << (n & 63)))
@@ -121,7 +122,8 @@ func (m *PrefixMap[V]) Match(name ndn.Name) (value V, prefix ndn.Name, ok bool) 
 	}
 	for ; depth > 0; depth-- {
 		if end := int(ends[depth]); m.lengths.has(end) && m.lastBytes.has(int(name[end-1])) {
-			if value, ok = m.Get(name[:end]); ok {
+			value, ok = m.Get(name[:end])
+			if ok {
 				return value, name[:end], true
 			}
 		}
@@ -155,7 +157,8 @@ func (m *PrefixMap[V]) Delete(prefix ndn.Name) {
 	bucket := m.buckets.Load().of(m.key.Hash(prefix))
 	if others, found := bucket.Load().without(prefix); found {
 		bucket.Store(others)
-		if m.account(prefix, -1); len(prefix) == 0 {
+		m.account(prefix, -1)
+		if len(prefix) == 0 {
 			m.root.Store(nil)
 		}
 	}
@@ -183,7 +186,8 @@ func (n *prefixNode[V]) without(prefix ndn.Name) (chain *prefixNode[V], found bo
 	if n.prefix.Equal(prefix) {
 		return n.next, true
 	}
-	if chain, found = n.next.without(prefix); !found {
+	chain, found = n.next.without(prefix)
+	if !found {
 		return n, false
 	}
 	return newPrefixNode(chain, n.hash, n.prefix, n.value), true

@@ -68,7 +68,8 @@ func (h *Hints) set(field Fields, n uint64) {
 	cost, hops, word := Cost(min(n, uint64(MaxCost))), Hops(min(n, MaxHops)), uint32(min(n, math.MaxUint32))
 	// Past this bit pattern lie the infinities, NaNs and negative numbers.
 	float := math.Float32frombits(min(word, math.Float32bits(1e12)))
-	switch h.Present |= field; field {
+	h.Present |= field
+	switch field {
 	case FieldULC:
 		h.ULC = cost
 	case FieldTSB:
@@ -112,7 +113,8 @@ func Parse(value []byte) (Hints, error) {
 	var h Hints
 	for rest := value[1:]; len(rest) > 0 && value[0] == version; {
 		typ, number, after, err := tlv.Next(rest)
-		if rest = after; err == nil && typ <= fieldCount {
+		rest = after
+		if err == nil && typ <= fieldCount {
 			var n uint64
 			n, err = tlv.Uint(number)
 			h.set(1<<(typ-1), n)

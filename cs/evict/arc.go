@@ -77,7 +77,7 @@ func (a *arc) Victim() uint32 {
 }
 
 func (a *arc) Remove(slot Slot) {
-	a.bury(slot, a.nodes.At(slot).list+onceGhosts)
+	a.toGhost(slot, a.nodes.At(slot).list+onceGhosts)
 	// The newcomer that the eviction was for trims exactly. This is for a partition that shrinks.
 	a.trimGhosts(a.cached() + 2)
 }

@@ -51,8 +51,8 @@ func (l *lists) drop(slot Slot) {
 	l.nodes.Free(slot)
 }
 
-// bury turns a packet's node into a ghost.
-func (l *lists) bury(slot Slot, list uint8) {
+// toGhost turns a packet's node into a ghost.
+func (l *lists) toGhost(slot Slot, list uint8) {
 	l.move(slot, list)
 	l.ghosts.Add(l.nodes.At(slot).key, slot)
 }

@@ -83,7 +83,7 @@ func (s *s3fifo) Remove(slot Slot) {
 	s.hasLeft = true
 	ghosts := s.cached() * 9 / 10
 	if s.nodes.At(slot).list == smallQueue {
-		s.bury(slot, ghostQueue)
+		s.toGhost(slot, ghostQueue)
 	} else {
 		s.drop(slot)
 	}

@@ -63,7 +63,8 @@ func (s *sketch) estimate(key uint64) uint16 {
 // add counts requests and returns the new estimate. It raises only the counters
 // that are below that, which keeps collisions from inflating the others.
 func (s *sketch) add(key uint64, times int) uint16 {
-	if s.requests += times; s.requests >= requestsPerBlock*len(s.blocks) {
+	s.requests += times
+	if s.requests >= requestsPerBlock*len(s.blocks) {
 		s.epoch, s.requests = s.epoch+1, 0
 	}
 	counters, least := s.countersOf(key)

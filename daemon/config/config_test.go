@@ -243,7 +243,8 @@ prefix = [{name = "/a", params = {}, disk = false}]
 		second, err := Parse("f.toml", first.Encode())
 		testkit.Check(t, err)
 		testkit.Equal(t, "strategies", len(second.Strategies), len(first.Strategies))
-		if first.Strategies, second.Strategies = nil, nil; !reflect.DeepEqual(first, second) { // those hold functions
+		first.Strategies, second.Strategies = nil, nil
+		if !reflect.DeepEqual(first, second) { // those hold functions
 			t.Errorf("%+v became %+v", first, second)
 		}
 	}

@@ -159,7 +159,8 @@ func (c *Config) Encode() []byte {
 // optional writes a table unless it would be empty.
 func (w *writer) optional(heading string, fill func(*writer)) {
 	var body writer
-	if fill(&body); body.Len() > 0 {
+	fill(&body)
+	if body.Len() > 0 {
 		w.table(heading)
 		w.WriteString(body.String())
 	}

@@ -48,7 +48,8 @@ func (f *Face) readEnds(remote, local value) bool {
 	remoteText, ok := remote.text()
 	localText, _ := local.text()
 	var err error
-	if f.Remote, err = face.ParseURI(remoteText); !ok || !remote.check(err) {
+	f.Remote, err = face.ParseURI(remoteText)
+	if !ok || !remote.check(err) {
 		return false
 	}
 	f.Remote, err = f.Remote.From(localText)
@@ -74,7 +75,8 @@ func (f *Face) readLink(key keys) {
 	f.Link.Hops = ulcheader.Hops(key("hops").integer(0, ulcheader.MaxHops, int64(f.Link.Hops)))
 	f.Persistency = word(key("persistency"), persistencies, face.Permanent)
 	mtu := key("mtu")
-	if f.MTU = int(mtu.integer(face.MinMTU, ndn.MaxFrameSize, 0)); f.MTU != 0 && f.Remote.Stream() {
+	f.MTU = int(mtu.integer(face.MinMTU, ndn.MaxFrameSize, 0))
+	if f.MTU != 0 && f.Remote.Stream() {
 		mtu.fail("a TCP face has no MTU")
 	}
 	f.Reliable = key("reliability").boolean(false)
@@ -93,10 +95,12 @@ func (c *Config) readRoutes(tables []value, faceNames map[string]bool) {
 			route := Route{Cost: uint64(key("cost").integer(0, math.MaxInt64, 0))}
 			route.NoInherit, route.Capture = !key("child_inherit").boolean(true), key("capture").boolean(false)
 			var prefixOK, faceOK bool
-			if route.Prefix, prefixOK = prefix.name(); prefixOK {
+			route.Prefix, prefixOK = prefix.name()
+			if prefixOK {
 				prefix.check(mgmt.CheckRoutePrefix(route.Prefix))
 			}
-			if route.Face, faceOK = to.text(); faceOK && !faceNames[route.Face] && !c.Listen.makesFace(route.Face) {
+			route.Face, faceOK = to.text()
+			if faceOK && !faceNames[route.Face] && !c.Listen.makesFace(route.Face) {
 				to.fail("no face is named %q", route.Face)
 			}
 			id := [2]string{string(route.Prefix), route.Face}

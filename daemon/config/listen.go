@@ -17,7 +17,8 @@ import (
 func (l *Listen) read(key keys) {
 	socket := key("unix")
 	l.Unix, _ = socket.text()
-	if l.Unix = strings.TrimPrefix(l.Unix, "unix://"); len(l.Unix) > face.MaxSocketPath {
+	l.Unix = strings.TrimPrefix(l.Unix, "unix://")
+	if len(l.Unix) > face.MaxSocketPath {
 		socket.fail("a socket's path has at most %d bytes", face.MaxSocketPath)
 	}
 	l.UDP, l.TCP = readAddresses(key("udp"), nil), readAddresses(key("tcp"), nil)
@@ -28,7 +29,8 @@ func (l *Listen) read(key keys) {
 	l.LocalTCP = readLocalSubnets(key("tcp_local"))
 	l.Pprof = key("pprof").boolean(false)
 	metrics := key("metrics")
-	if l.Metrics, _ = metrics.text(); l.Metrics != "" {
+	l.Metrics, _ = metrics.text()
+	if l.Metrics != "" {
 		_, port, _ := net.SplitHostPort(l.Metrics)
 		if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 			metrics.want(`an address and a port, such as "127.0.0.1:9363"`)

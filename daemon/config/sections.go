@@ -125,7 +125,8 @@ func (o *OnDemand) read(key keys) {
 	}
 	// Whoever writes 100Mb or 100Mbps means bits, and would get eight times that.
 	if text, ok := rate.raw.(string); ok {
-		if rate.raw = strings.TrimSuffix(strings.TrimSpace(text), "/s"); strings.Contains(text, "b") {
+		rate.raw = strings.TrimSuffix(strings.TrimSpace(text), "/s")
+		if strings.Contains(text, "b") {
 			rate.want(`bytes a second, such as "10MB"`)
 			return
 		}

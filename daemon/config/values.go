@@ -118,7 +118,8 @@ func elementsOf[T any](v value, raw []T) []value {
 
 // text returns a string without the spaces round it.
 func (v value) text() (text string, ok bool) {
-	if text, ok = v.raw.(string); !ok {
+	text, ok = v.raw.(string)
+	if !ok {
 		v.want("text in quotes")
 	}
 	return strings.TrimSpace(text), ok

@@ -32,7 +32,8 @@ func (s *secondHit) OnData(d *scheme.Data) {
 	// The table grows with the cache, and then forgets the names with the fewest misses.
 	s.misses.Fit(d.Names(4, tally.MinNames))
 	count := s.misses.Enter(d.Key)
-	if *count += d.Requests; *count >= s.needed {
+	*count += d.Requests
+	if *count >= s.needed {
 		*count = 0
 		return
 	}

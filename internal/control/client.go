@@ -81,7 +81,8 @@ func fetchSegments(conn *app.Conn, name ndn.Name) (payload []byte, err error) {
 			}
 			return nil, refusal
 		}
-		if payload = append(payload, data.Content()...); last.Equal(data.FinalBlock()) {
+		payload = append(payload, data.Content()...)
+		if last.Equal(data.FinalBlock()) {
 			return payload, nil
 		}
 		interest = ndn.InterestSpec{Name: data.Name().Prefix(-1).Append(ndn.Numbered(ndn.Segment, next)), Lifetime: patience}

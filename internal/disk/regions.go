@@ -153,8 +153,8 @@ func (t *Tier) remove(files []string) {
 func (t *Tier) resumeRemoving(more []string) {
 	t.write(func() error {
 		w := &t.writer
-		for w.doomed = append(w.doomed, more...); len(w.doomed) > 0; w.doomed = w.doomed[1:] {
-			if err := t.folder.Remove(w.doomed[0]); err != nil {
+		for w.toRemove = append(w.toRemove, more...); len(w.toRemove) > 0; w.toRemove = w.toRemove[1:] {
+			if err := t.folder.Remove(w.toRemove[0]); err != nil {
 				return err
 			}
 		}

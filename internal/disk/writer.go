@@ -38,8 +38,8 @@ type writer struct {
 	spare  [][]byte
 	// indexBytes is about what the region will take of the index.
 	indexBytes int64
-	// doomed are files that are still to be removed. Only jobs use it.
-	doomed []string
+	// toRemove are files that are still to be removed. Only jobs use it.
+	toRemove []string
 	// jobs counts all that are under way, and batches those of them that are batches.
 	jobs, batches int
 	unsynced      bool

@@ -53,7 +53,8 @@ func Decode(path string, raw []byte) ([]byte, error) {
 	text := raw
 	if wide := wideEncoding(raw); wide != nil {
 		var err error
-		if text, err = wide.NewDecoder().Bytes(raw); err != nil {
+		text, err = wide.NewDecoder().Bytes(raw)
+		if err != nil {
 			return nil, &Error{File: path, Problem: err.Error()}
 		}
 	}
@@ -64,7 +65,8 @@ func Decode(path string, raw []byte) ([]byte, error) {
 	}
 	number := 0
 	for line := range bytes.Lines(text) {
-		if number++; !utf8.Valid(line) {
+		number++
+		if !utf8.Valid(line) {
 			return nil, &Error{path, number, notUnicode}
 		}
 	}

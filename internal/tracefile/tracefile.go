@@ -144,7 +144,7 @@ func (r *reader) chooseFormat() (format, error) {
 	case i < 0 && wanted != "":
 		return format{}, fmt.Errorf("--trace-format is one of %s, not %.40q", formatNames(), r.Options.Format)
 	case i < 0:
-		return format{}, r.fault(0, "the file is neither text nor in the format oracleGeneral; if it is in that format, say so with --trace-format")
+		return format{}, r.fault(0, "the file has NUL bytes, so it is neither text nor in the format oracleGeneral; if it is in that format, say so with --trace-format")
 	case formats[i].name != "csv" && r.Options.Columns+r.TimeUnit != "":
 		return format{}, r.fault(0, "--trace-columns and --trace-time-unit are for CSV, and this is read as %s", formats[i].name)
 	}

@@ -52,8 +52,10 @@ func parse(raw []byte) (Key, error) {
 		text, _ := textfile.Decode("", raw)
 		if block, _ := pem.Decode(text); block == nil {
 			raw, _ = base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields(text), nil)))
-		} else if raw = block.Bytes; block.Type == "PUBLIC KEY" {
-			return parsePublic(raw)
+		} else if block.Type == "PUBLIC KEY" {
+			return parsePublic(block.Bytes)
+		} else {
+			raw = block.Bytes
 		}
 		if certificate.Parse(raw) != nil || certificate.ContentType() != ndn.ContentKey {
 			return Key{}, errors.New("this is neither an NDN certificate nor a public key in PEM")
@@ -123,7 +125,8 @@ type Keys []Key
 func LoadAll(paths []string) (keys Keys, err error) {
 	keys = make(Keys, len(paths))
 	for i, path := range paths {
-		if keys[i], err = Load(path); err != nil {
+		keys[i], err = Load(path)
+		if err != nil {
 			return nil, err
 		}
 	}

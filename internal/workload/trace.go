@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/zeebo/xxh3"
+	"golang.org/x/text/unicode/norm"
 
 	"forwarderd/internal/textfile"
 	"forwarderd/internal/tracefile"
@@ -201,6 +202,19 @@ func (b *traceBuilder) finish() {
 	}
 }
 
+// similarLabels returns two that differ only in case, a last full stop or the form of their letters.
+func (b *traceBuilder) similarLabels() (first, second string) {
+	seen := map[string]string{}
+	for _, label := range b.Consumers {
+		folded := strings.ToLower(strings.TrimRight(norm.NFKC.String(label), ".,;"))
+		if earlier, ok := seen[folded]; ok {
+			return earlier, label
+		}
+		seen[folded] = label
+	}
+	return "", ""
+}
+
 func (b *traceBuilder) addNotes() {
 	noteIf := func(holds bool, format string, args ...any) {
 		if holds {
@@ -209,6 +223,8 @@ func (b *traceBuilder) addNotes() {
 	}
 	noteIf(b.unsorted, "the rows were not in order of time, and have been sorted")
 	noteIf(b.Rows > 1 && b.Rows == len(b.objects), "no name comes twice, so nothing can be a hit; check that the names are from the right column")
+	first, second := b.similarLabels()
+	noteIf(first != "", "the consumers %.40q and %.40q are spelt almost alike, and count as two", first, second)
 	noteIf(b.resized > 0, "%d rows give a name another size than it had; each name keeps its last", b.resized)
 	noteIf(b.Len() > b.Rows, "objects of more than %d bytes are fetched as segments, so the %d rows make %d requests", MaxSize, b.Rows, b.Len())
 	noteIf(b.Timed && b.simultaneous > b.Rows/2, "most rows have the same time as the one before; requests for one name at one time are aggregated, and are no hits")

@@ -26,7 +26,7 @@ func generatorOf(trace *Trace) *Generator {
 }
 
 func TestALargeObjectIsFetchedAsItsSegments(t *testing.T) {
-	trace, err := parseTrace("time,name,size,consumer\n5.0015,/small,,y\n5,/large,20000,x\n6,/large,,y\n")
+	trace, err := parseTrace("time,name,size,consumer\n5.0015,/small,,y\n5,/large,20000,x\n6,/large,,Y\n")
 	testkit.Check(t, err)
 	var got []string
 	for g := generatorOf(trace); len(got) < trace.Len(); {
@@ -35,8 +35,8 @@ func TestALargeObjectIsFetchedAsItsSegments(t *testing.T) {
 		testkit.Equal(t, "its producer", g.Producer(r.Content), g.Producer(cmp.Or(g.File(r.Content), r.Content)))
 	}
 	testkit.Equal(t, "time, consumer, content, file and size", strings.Join(got, ", "),
-		"0s x 2 2 8192, 1ms x 3 2 8192, 1.5ms y 1 0 1024, 2ms x 4 2 3616, 1s y 2 2 8192, 1.001s y 3 2 8192, 1.002s y 4 2 3616")
-	testkit.Equal(t, "notes", len(trace.Notes), 2)
+		"0s x 2 2 8192, 1ms x 3 2 8192, 1.5ms y 1 0 1024, 2ms x 4 2 3616, 1s Y 2 2 8192, 1.001s Y 3 2 8192, 1.002s Y 4 2 3616")
+	testkit.Equal(t, "notes on the order, the segments and the spelling", len(trace.Notes), 3)
 }
 
 func TestALongTraceIsReplayedInOrderFromItsSpool(t *testing.T) {

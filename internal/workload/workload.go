@@ -241,7 +241,8 @@ func (g *Generator) nextFile() uint64 {
 	s := &g.spec
 	// Each kind of file has its own range of numbers.
 	const scanned, renewed = 1 << 41, 1 << 42
-	if g.issued++; s.Scan > 0 && g.random.Float64() < s.Scan {
+	g.issued++
+	if s.Scan > 0 && g.random.Float64() < s.Scan {
 		return scanned + uint64(g.issued)
 	}
 	for ; s.Swaps > 0 && g.swapAt <= g.next; g.swapAt += seconds(s.SwapEvery) {

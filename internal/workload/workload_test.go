@@ -50,7 +50,8 @@ func TestArrivalsArePoissonAndFollowTheWeights(t *testing.T) {
 	var long, byConsumer [3]float64
 	all := requests(Default(), 60_000)
 	for i, r := range all[1:] {
-		if byConsumer[r.Consumer] += 1.0 / 60_000; r.At-all[i].At > time.Second/120 {
+		byConsumer[r.Consumer] += 1.0 / 60_000
+		if r.At-all[i].At > time.Second/120 {
 			long[0] += 1.0 / 60_000
 		}
 	}

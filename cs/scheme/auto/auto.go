@@ -40,7 +40,7 @@ func Definition() scheme.Definition {
 type auto struct {
 	scheme.Base
 	neighbors.Local
-	shelf
+	cachedPacket
 	domain scheme.Domain
 	store  scheme.Store
 

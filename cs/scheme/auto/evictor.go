@@ -31,15 +31,15 @@ type slot struct {
 	// price is the link cost that a hit saves, for each byte of room.
 	price float32
 	// staleAt is when it becomes worthless, if that is ever.
-	staleAt  tally.Stamp
-	weight   half
-	class    class
-	perishes bool
+	staleAt   tally.Stamp
+	weight    half
+	class     class
+	goesStale bool
 	// uncounted is the hits that its record does not have yet.
 	uncounted uint8
 }
 
-type shelf struct {
+type cachedPacket struct {
 	slots []slot
 	// vacancy is the slot that was last emptied, or -1. The next newcomer takes it.
 	vacancy int
@@ -55,7 +55,7 @@ type shelf struct {
 	repriced int
 }
 
-func (s *shelf) len() int {
+func (s *cachedPacket) len() int {
 	if s.vacancy >= 0 {
 		return len(s.slots) - 1
 	}
@@ -78,7 +78,7 @@ func (a *auto) chance(weight half, c class, last moment) float32 {
 }
 
 func (a *auto) density(s *slot) float32 {
-	if s.perishes && int32(s.staleAt-a.clock) <= 0 {
+	if s.goesStale && int32(s.staleAt-a.clock) <= 0 {
 		return 0
 	}
 	return a.chance(s.weight, s.class, s.last) * s.price
@@ -90,7 +90,7 @@ func (a *auto) slotFor(p *scheme.Packet) slot {
 	const longestFreshness = math.MaxInt32 * time.Millisecond
 	return slot{
 		id: p.ID, last: r.last, price: a.costSaved(p, r) / p.Room, weight: r.weight, class: r.class(),
-		staleAt: tally.StampOf(p.FreshUntil), perishes: r.marks&takesStale == 0 && p.FreshUntil-p.Now < longestFreshness,
+		staleAt: tally.StampOf(p.FreshUntil), goesStale: r.marks&takesStale == 0 && p.FreshUntil-p.Now < longestFreshness,
 	}
 }
 
@@ -131,7 +131,7 @@ func (a *auto) Hit(place scheme.Slot, i *scheme.Interest) {
 	if int(place) == a.victim {
 		a.victim = -1
 	}
-	s.perishes = s.perishes && i.MustBeFresh
+	s.goesStale = s.goesStale && i.MustBeFresh
 	a.tick(i.Now)
 	a.lapse.note(a.history.now, a.history.now-s.last, true)
 	s.last = a.history.now
@@ -142,7 +142,7 @@ func (a *auto) Hit(place scheme.Slot, i *scheme.Interest) {
 	r := a.records.Enter(i.Key)
 	a.history.age(r)
 	a.history.addLate(r, int(s.uncounted))
-	a.count(&i.Subject, r, 1, s.perishes)
+	a.count(&i.Subject, r, 1, s.goesStale)
 	s.weight, s.class, s.uncounted = r.weight, r.class(), 0
 }
 

@@ -30,16 +30,16 @@ func ageGroup(age moment) int { return min(bits.Len32(uint32(age/4)), ages-1) }
 // ageAt returns the age at which a group starts.
 func ageAt(group int) moment { return moment(2<<group) &^ 2 }
 
-// evidence is the requests that came, and those that the weights foretold.
-type evidence struct{ came, foretold float32 }
+// evidence is the requests that came, and those that the weights predicted.
+type evidence struct{ came, predicted float32 }
 
-func (e *evidence) fade(by float32) { e.came, e.foretold = e.came*by, e.foretold*by }
+func (e *evidence) fade(by float32) { e.came, e.predicted = e.came*by, e.predicted*by }
 
 // curve is what has been measured of one class.
 type curve struct {
 	long, short [ages]evidence
-	// waited sums the time that names have spent in the class, and foretold its requests.
-	waited, foretold float32
+	// waited sums the time that names have spent in the class, and predicted its requests.
+	waited, predicted float32
 }
 
 // sample is a watched name, as of its latest request.
@@ -126,15 +126,15 @@ func (f *forecast) measure(s *sample) {
 		return
 	}
 	c.waited += float32(age - s.measured)
-	c.foretold += float32(age-s.measured) * rate
+	c.predicted += float32(age-s.measured) * rate
 	for group := ageGroup(s.measured); s.measured < age; group++ {
 		until := age
 		if group < ages-1 {
 			until = min(age, ageAt(group+1))
 		}
-		foretold := float32(until-s.measured) * rate
-		c.long[group].foretold += foretold
-		c.short[group].foretold += foretold
+		predicted := float32(until-s.measured) * rate
+		c.long[group].predicted += predicted
+		c.short[group].predicted += predicted
 		s.measured = until
 	}
 }
@@ -171,7 +171,7 @@ func (c *curve) revise(worth *[ages]float32, requests, span float32, d *dispersi
 	ratios, known := c.ratios(d)
 	// For each group: the share of the names that stay unasked through it, and the time that they spend there.
 	var stay, time [ages]float32
-	meanRate := c.foretold / c.waited
+	meanRate := c.predicted / c.waited
 	for group := range known {
 		rate, width := ratios[group]*meanRate, float32(ageAt(group+1)-ageAt(group))
 		stay[group] = 1 / (1 + rate*width + rate*width*rate*width/2) // near enough to an exponential
@@ -191,27 +191,27 @@ func (c *curve) revise(worth *[ages]float32, requests, span float32, d *dispersi
 		worth[group] = best
 	}
 	long, short := exp2(-min(requests/max(longMemory*span, leastMemory*float32(*d)), 8)), exp2(-min(requests/(shortMemory*span), 8))
-	c.waited, c.foretold = c.waited*long, c.foretold*long
+	c.waited, c.predicted = c.waited*long, c.predicted*long
 	for group := range known {
 		c.long[group].fade(long)
 		c.short[group].fade(short)
 	}
 }
 
-// ratios returns the requests that come for each one foretold, and how many age groups have been seen.
+// ratios returns the requests that come for each one predicted, and how many age groups have been seen.
 func (c *curve) ratios(d *dispersion) (ratios [ages]float32, known int) {
 	var all evidence
 	for group := range ages {
-		if c.long[group].foretold > 0 {
+		if c.long[group].predicted > 0 {
 			known = group + 1
 		}
 		c.dropOutdated(group, d)
-		all.came, all.foretold = all.came+c.long[group].came, all.foretold+c.long[group].foretold
+		all.came, all.predicted = all.came+c.long[group].came, all.predicted+c.long[group].predicted
 	}
 	prior := priorRequests + priorPerDispersion*float32(*d-1)
-	ratio := (all.came + prior) / (all.foretold + prior)
+	ratio := (all.came + prior) / (all.predicted + prior)
 	for group, e := range c.long {
-		ratio = (e.came + prior) / (e.foretold + prior/ratio)
+		ratio = (e.came + prior) / (e.predicted + prior/ratio)
 		ratios[group] = ratio
 	}
 	return ratios, known
@@ -224,10 +224,10 @@ type dispersion float32
 // dropOutdated lets a change of traffic show at once, where chance cannot explain it.
 func (c *curve) dropOutdated(group int, d *dispersion) {
 	long, short := &c.long[group], c.short[group]
-	if long.foretold == 0 {
+	if long.predicted == 0 {
 		return
 	}
-	expected := short.foretold * long.came / long.foretold
+	expected := short.predicted * long.came / long.predicted
 	gap := short.came - expected
 	squared, limit := gap*gap/(expected+1), surprise*surprise*float32(*d)
 	if squared > limit {

@@ -45,7 +45,8 @@ type lcu struct {
 }
 
 func (l *lcu) OnTimer(now time.Duration) time.Duration {
-	if l.interval++; l.interval > 1 {
+	l.interval++
+	if l.interval > 1 {
 		*l.ended++
 		l.revalue()
 	}
@@ -89,7 +90,8 @@ func (l *lcu) Value(p *scheme.Packet) float64 {
 	if c == nil {
 		return 0
 	}
-	if l.catchUp(c); l.interval <= 1 {
+	l.catchUp(c)
+	if l.interval <= 1 {
 		return p.Cost.Units() * float64(c.running)
 	}
 	return p.Cost.Units() * float64(c.last)

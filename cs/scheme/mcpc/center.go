@@ -110,15 +110,15 @@ func (c *center) followDemand(m *cache, j *join) {
 	})
 }
 
-func (c *center) dismiss(peer *scheme.Peer) {
-	c.dismissIf(func(m *cache) bool { return same(m.Peer, peer) })
+func (c *center) removeMember(peer *scheme.Peer) {
+	c.removeIf(func(m *cache) bool { return same(m.Peer, peer) })
 }
 
-func (c *center) dismissAbsent(now time.Duration) {
-	c.dismissIf(func(m *cache) bool { return m.expiry <= now || m.Peer != c.Self() && !c.Up(m.Peer) })
+func (c *center) removeAbsent(now time.Duration) {
+	c.removeIf(func(m *cache) bool { return m.expiry <= now || m.Peer != c.Self() && !c.Up(m.Peer) })
 }
 
-func (c *center) dismissIf(gone func(*cache) bool) {
+func (c *center) removeIf(gone func(*cache) bool) {
 	before := len(c.partition)
 	c.partition = slices.DeleteFunc(c.partition, gone)
 	c.partitionChanged = c.partitionChanged || len(c.partition) != before

@@ -86,7 +86,7 @@ func (c *coordinator) takeTurn(now time.Duration) {
 		c.member.keepPartition(now)
 		return
 	}
-	c.center.dismissAbsent(now)
+	c.center.removeAbsent(now)
 	names := c.client.count(now, max(c.center.capacity(), c.Holdings().Packets))
 	c.center.place(names)
 	c.client.publish(names, len(c.center.partition) > 0, c.center.placement, c.member.placement)
@@ -104,7 +104,7 @@ func (c *coordinator) Answer(now time.Duration, from *scheme.Peer, request []byt
 	case kindJoin:
 		return c.center.onJoin(now, from, request[1:])
 	case kindLeave:
-		c.center.dismiss(from)
+		c.center.removeMember(from)
 	case kindChanged:
 		c.member.onChanged(now, from)
 	default:

@@ -136,7 +136,8 @@ func (m *mcpc) steer(hash uint32) *scheme.Peer {
 	// The center has weighed each of its placements against the origin already.
 	member := m.led.memberOf(hash)
 	if member == nil {
-		if member = m.joined.memberOf(hash); member != nil && float64(member.Link.Cost) > m.meanOrigin {
+		member = m.joined.memberOf(hash)
+		if member != nil && float64(member.Link.Cost) > m.meanOrigin {
 			return nil
 		}
 	}
@@ -147,7 +148,8 @@ func (m *mcpc) steer(hash uint32) *scheme.Peer {
 }
 
 func (m *mcpc) OnData(d *scheme.Data) {
-	if d.Cost = d.Hints.OriginCost; d.Server() != nil {
+	d.Cost = d.Hints.OriginCost
+	if d.Server() != nil {
 		// The way round by the member is not the way to the producer.
 		d.Cost -= min(d.Server().Link.Cost, d.Cost)
 	} else if m.meanOrigin == 0 {

@@ -171,7 +171,7 @@ func (m *member) choose(now time.Duration, center *scheme.Peer) {
 		return
 	}
 	if m.center == m.Self() {
-		m.ownCenter.dismiss(m.center)
+		m.ownCenter.removeMember(m.center)
 	} else if m.center != nil {
 		m.tell(m.center, kindLeave)
 	}

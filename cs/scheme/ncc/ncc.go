@@ -120,7 +120,8 @@ func (n *ncc) redirect(i *scheme.Interest) {
 	}
 	requests, distance := float32(1), ulcheader.Hops(math.Round(n.model.MeanDistance()))
 	if r := n.records.Find(i.Key); r != nil {
-		if requests += n.model.Requests(&r.count); r.distance > 0 {
+		requests += n.model.Requests(&r.count)
+		if r.distance > 0 {
 			distance = r.distance
 		}
 	}
@@ -147,10 +148,13 @@ func (n *ncc) OnData(d *scheme.Data) {
 	if server := d.Server(); server == nil {
 		r.distance = distance
 		n.model.Observe(distance)
-	} else if distance -= min(server.Link.Hops, distance); r.distance > 0 {
+	} else {
 		// The way round by the neighbour is not the way to the producer. Its own
 		// distance is the better guess, if this router's is not known.
-		distance = r.distance
+		distance -= min(server.Link.Hops, distance)
+		if r.distance > 0 {
+			distance = r.distance
+		}
 	}
 	d.Cost = distance.Cost()
 }

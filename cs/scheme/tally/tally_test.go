@@ -14,7 +14,8 @@ func TestHeavyNamesOutlastGrowthAndAFloodOfLightOnes(t *testing.T) {
 		table.Allow(limit)
 		for i := range 100_000 {
 			key := random.Uint64()
-			if *table.Enter(key) = 1; i%500 == 0 {
+			*table.Enter(key) = 1
+			if i%500 == 0 {
 				heavy[key], *table.Enter(key) = float32(2+i), float32(2+i)
 			}
 		}

@@ -41,7 +41,8 @@ func TestRequestsCountInProportionToCost(t *testing.T) {
 			u.arrive(0, 0, 1000)
 			admitted += u.arrive(0, uint64(ulc)<<16|(i+1), ulc).Requests
 			hit := scheme.Interest{Hit: true, Cost: ulc}
-			if u.OnInterest(&hit); !hit.Ignore {
+			u.OnInterest(&hit)
+			if !hit.Ignore {
 				touched++
 			}
 		}

@@ -14,14 +14,14 @@ var (
 	neighbors     = gauge("domain_neighbors", "Neighbors, by whether they answer.", "state")
 )
 
-func (c collector) collectDomain(out sink, detours *fw.Detours) {
+func (c collector) collectDomain(out sink, counts *fw.Detours) {
 	report := c.Agent.Report(false)
-	emit(out, redirects, detours.Answered, "answered")
-	emit(out, redirects, detours.Refused, "refused")
-	emit(out, redirects, detours.Silence, "silence")
-	emit(out, servedForPeer, detours.Served)
-	emit(out, hitsForPeer, detours.Hits)
-	emit(out, controlBytes, detours.Bytes+report.BytesSent)
+	emit(out, redirects, counts.Answered, "answered")
+	emit(out, redirects, counts.Refused, "refused")
+	emit(out, redirects, counts.Silence, "silence")
+	emit(out, servedForPeer, counts.Served)
+	emit(out, hitsForPeer, counts.Hits)
+	emit(out, controlBytes, counts.Bytes+report.BytesSent)
 	for fault := range domain.Fault(domain.Faults) {
 		emit(out, rejected, c.Domain.Rejected(fault), fault.Error())
 	}

@@ -132,7 +132,8 @@ func (s *socket) linkFrom(address netwatch.MAC) *link.State {
 		p = s.known[address]
 	}
 	if p == nil || p.face.State() == nil {
-		if p = s.port.peerAt(address); p == nil {
+		p = s.port.peerAt(address)
+		if p == nil {
 			return nil
 		}
 		s.known[address] = p

@@ -30,17 +30,20 @@ type poller struct {
 }
 
 func (p *poller) open() (err error) {
-	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+	p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
 		return os.NewSyscallError("epoll_create1", err)
 	}
-	if p.wakeup, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+	p.wakeup, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
 		_ = unix.Close(p.epoll)
 		return os.NewSyscallError("eventfd", err)
 	}
 	openPollers.Add(1)
 	p.processors = int32(runtime.GOMAXPROCS(0))
 	// Edge-triggered, each write is reported and the counter need not be read.
-	if err = p.Watch(p.wakeup, unix.EPOLLIN|unix.EPOLLET, nil); err != nil {
+	err = p.Watch(p.wakeup, unix.EPOLLIN|unix.EPOLLET, nil)
+	if err != nil {
 		p.close()
 	}
 	return err

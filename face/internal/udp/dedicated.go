@@ -112,7 +112,8 @@ func (s *socket) connectTo(p *path) (*dedicatedSocket, error) {
 		return nil, err
 	}
 	own := &dedicatedSocket{path: p, main: s, until: s.service.Now + lease}
-	if own.fd, err = transport.TakeDescriptor(conn); err != nil {
+	own.fd, err = transport.TakeDescriptor(conn)
+	if err != nil {
 		return nil, err
 	}
 	if err := s.service.Watch(own.fd, unix.EPOLLIN, own); err != nil {

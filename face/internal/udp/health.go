@@ -16,8 +16,8 @@ import (
 // probesToFail is how many probes in a row must fail, after a send has, for a face to be down.
 const probesToFail = 3
 
-// errDoubtful has the keeper probe again, while the face stays up.
-var errDoubtful = errors.New("a send has failed")
+// errSendFailed has the keeper probe again, while the face stays up.
+var errSendFailed = errors.New("a send has failed")
 
 // health decides whether a face's sends keep failing. Strategies avoid a face
 // that is down, so it is tried with IDLE frames, which NDNLPv2 peers ignore.
@@ -50,14 +50,14 @@ func (h *health) check(ctx context.Context, s *socket, p *path) error {
 	}
 	h.failedProbes++
 	if h.failedProbes < probesToFail {
-		return errDoubtful
+		return errSendFailed
 	}
 	return fmt.Errorf("%w: %w", transport.ErrSendFailed, err)
 }
 
 // faultOf is transport.FaultOf, with the benefit of the doubt.
 func faultOf(err error) transport.Fault {
-	if errors.Is(err, errDoubtful) {
+	if errors.Is(err, errSendFailed) {
 		return transport.Fault{}
 	}
 	return transport.FaultOf(err)

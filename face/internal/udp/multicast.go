@@ -125,10 +125,12 @@ func (g *group) join(host *netwatch.Picture) (*membership, error) {
 		return nil, err
 	}
 	m := &membership{device: device, local: local}
-	if m.socket, err = g.open(g.address.Addr(), device.Index); err != nil {
+	m.socket, err = g.open(g.address.Addr(), device.Index)
+	if err != nil {
 		return nil, fmt.Errorf("multicast on %q: %w", g.device, err)
 	}
-	switch m.answers, err = g.open(local, device.Index); {
+	m.answers, err = g.open(local, device.Index)
+	switch {
 	case err == nil:
 		m.answers.answersOn = device.Index
 	case !errors.Is(err, unix.EADDRINUSE):

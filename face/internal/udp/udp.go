@@ -72,7 +72,8 @@ func (t *Transport) Inherit(conn *net.UDPConn) (err error) {
 	}
 	fds := make([]int, len(t.env.Services))
 	for i := range fds {
-		if fds[i], err = transport.CopyDescriptor(conn); err != nil {
+		fds[i], err = transport.CopyDescriptor(conn)
+		if err != nil {
 			return err
 		}
 	}

@@ -180,7 +180,10 @@ func parse(wire []byte) *Packet {
 	}
 	if data := new(ndn.Data); data.Parse(p.Frame.Fragment) == nil {
 		p.Data = data
-	} else if p.Interest = new(ndn.Interest); p.Interest.Parse(p.Frame.Fragment) != nil {
+		return p
+	}
+	p.Interest = new(ndn.Interest)
+	if p.Interest.Parse(p.Frame.Fragment) != nil {
 		return nil
 	}
 	return p

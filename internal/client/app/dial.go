@@ -24,12 +24,14 @@ const dialTimeout = 5 * time.Second
 // closes when ctx ends.
 func Dial(ctx context.Context, transport string) (conn *Conn, err error) {
 	candidates := socketpath.ForClient()
-	if transport = cmp.Or(transport, os.Getenv("NDN_CLIENT_TRANSPORT")); transport != "" {
+	transport = cmp.Or(transport, os.Getenv("NDN_CLIENT_TRANSPORT"))
+	if transport != "" {
 		candidates = []string{transport}
 	}
 	for _, candidate := range candidates {
 		var stream net.Conn
-		if stream, err = dial(ctx, candidate); err == nil {
+		stream, err = dial(ctx, candidate)
+		if err == nil {
 			c := newConn(ctx, stream)
 			c.redial = func() (net.Conn, error) { return redial(c.open, candidate, transport == "") }
 			context.AfterFunc(ctx, func() { _ = c.Close() })

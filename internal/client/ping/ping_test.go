@@ -20,7 +20,8 @@ func TestPingsKeepTheirPaceWhateverBecomesOfThem(t *testing.T) {
 		go func() {
 			_ = server.Serve(func(p *app.Packet) error {
 				time.Sleep(30 * time.Millisecond)
-				switch seen++; seen {
+				seen++
+				switch seen {
 				case 1:
 					return nil
 				case 2:

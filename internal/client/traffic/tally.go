@@ -34,7 +34,8 @@ func (t *Tally) Mean() time.Duration { return t.Waited / time.Duration(max(t.Ans
 func (t *Tally) Quantile(share float64) time.Duration {
 	var seen uint64
 	for step, count := range t.roundTrips {
-		if seen += count; seen > 0 && float64(seen) >= share*float64(t.Answered) {
+		seen += count
+		if seen > 0 && float64(seen) >= share*float64(t.Answered) {
 			return time.Duration(1e3 * math.Exp((float64(step)+0.5)/stepsPerE))
 		}
 	}

@@ -62,7 +62,8 @@ func ask(conn *app.Conn, spec ndn.InterestSpec, tries int) (data *ndn.Data, err 
 	for spec.Lifetime = time.Second; ; spec.Lifetime *= 2 {
 		data, err = conn.Express(spec)
 		nack, refused := errors.AsType[*app.NackError](err)
-		if tries--; tries == 0 || !unanswered(err) || refused && !transient(nack.Reason) {
+		tries--
+		if tries == 0 || !unanswered(err) || refused && !transient(nack.Reason) {
 			return data, err
 		}
 		if refused {

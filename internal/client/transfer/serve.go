@@ -116,7 +116,8 @@ func (p *Publisher) open(path []string) (v version, err error) {
 	if err != nil {
 		return v, err
 	}
-	if v.number, v.size, err = p.identify(v.File); err != nil {
+	v.number, v.size, err = p.identify(v.File)
+	if err != nil {
 		return v, errors.Join(fmt.Errorf("%s: %w", v.Name(), err), v.Close())
 	}
 	return v, nil

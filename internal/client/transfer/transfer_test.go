@@ -131,7 +131,8 @@ func TestAChangedFileNeverKeepsItsName(t *testing.T) {
 	old := first()
 	// File times advance in ticks, so write until one has passed.
 	for range 1_000_000 {
-		if testkit.Check(t, os.WriteFile(p.path, []byte("new"), 0o600)); !first().Equal(old) {
+		testkit.Check(t, os.WriteFile(p.path, []byte("new"), 0o600))
+		if !first().Equal(old) {
 			break
 		}
 	}

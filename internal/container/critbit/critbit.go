@@ -135,7 +135,8 @@ func (t *Tree) placeFor(key []byte) (parent slab.ID, sibling ref, at position) {
 	sibling = t.root
 	if n := len(key) - nearBytes; t.newest != 0 && n >= 0 && len(t.newestKey) == len(key) && bytes.Equal(key[:n], t.newestKey[:n]) {
 		at = position(n<<4) + firstDifference(key[n:], t.newestKey[n:])
-		if parent, sibling = t.climb(t.newest, at); parent == 0 || t.nodes.At(parent).at < at {
+		parent, sibling = t.climb(t.newest, at)
+		if parent == 0 || t.nodes.At(parent).at < at {
 			return parent, sibling, at
 		}
 		sibling = ref(parent)

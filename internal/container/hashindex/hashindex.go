@@ -38,7 +38,8 @@ func (x *Index) Candidates(hash uint64) iter.Seq[uint32] {
 
 // Add records an ID under a hash.
 func (x *Index) Add(hash uint64, id uint32) {
-	if x.count++; x.count*2 > len(x.slots) {
+	x.count++
+	if x.count*2 > len(x.slots) {
 		old := x.slots
 		x.slots = make([]slot, max(initialSize, 2*len(old)))
 		for _, s := range old {

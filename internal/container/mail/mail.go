@@ -40,15 +40,15 @@ func (k *block[T]) settle(change int32) {
 	left := k.unhandled.Add(change)
 	if left == 0 {
 		k.sender.backlog.Add(-1)
-		k.sender.office.backlog.Add(-1)
+		k.sender.boxGroup.backlog.Add(-1)
 		k.free.Store(true)
 	}
 }
 
 type batch[T any] struct{ first, last *item[T] }
 
-// office is what the boxes have in common.
-type office[T any] struct {
+// boxGroup is what the boxes have in common.
+type boxGroup[T any] struct {
 	boxes []*Box[T]
 	limit int32
 	_     cacheline.Pad
@@ -59,7 +59,7 @@ type office[T any] struct {
 
 // Box is one goroutine's means to send and receive.
 type Box[T any] struct {
-	office *office[T]
+	boxGroup *boxGroup[T]
 
 	blocks []*block[T]
 	// open is being filled, and has so many items and bytes.
@@ -81,9 +81,9 @@ type Box[T any] struct {
 
 // NewBoxes returns a box for each goroutine. Each may have limit blocks of backlog before it is Crowded.
 func NewBoxes[T any](count, limit int) []*Box[T] {
-	o := &office[T]{limit: int32(limit)}
+	o := &boxGroup[T]{limit: int32(limit)}
 	for range count {
-		o.boxes = append(o.boxes, &Box[T]{office: o, unpublished: append(cacheline.Slice[batch[T]](), make([]batch[T], count)...), receivers: cacheline.Slice[int]()})
+		o.boxes = append(o.boxes, &Box[T]{boxGroup: o, unpublished: append(cacheline.Slice[batch[T]](), make([]batch[T], count)...), receivers: cacheline.Slice[int]()})
 	}
 	return o.boxes
 }
@@ -91,7 +91,7 @@ func NewBoxes[T any](count, limit int) []*Box[T] {
 // Crowded reports whether too much of this box's mail waits to be handled, or too
 // much of everybody's, as when what it sends is passed on to a slow receiver.
 func (b *Box[T]) Crowded() bool {
-	o := b.office
+	o := b.boxGroup
 	return b.backlog.Load() > o.limit || o.backlog.Load() > o.limit*int32(len(o.boxes)+1)/2
 }
 
@@ -121,7 +121,7 @@ func (b *Box[T]) Push(receiver, size int) (*T, []byte) {
 func (b *Box[T]) changeBlock() {
 	if b.open != nil {
 		b.backlog.Add(1)
-		b.office.backlog.Add(1)
+		b.boxGroup.backlog.Add(1)
 		b.open.settle(int32(b.items))
 	}
 	b.items, b.bytes = 0, 0
@@ -133,7 +133,7 @@ func (b *Box[T]) changeBlock() {
 	}
 	b.open = &block[T]{sender: b, bytes: new([MaxSize]byte)}
 	// What a rare burst needs beyond this is left to the collector.
-	if len(b.blocks) < 2*int(b.office.limit) {
+	if len(b.blocks) < 2*int(b.boxGroup.limit) {
 		b.blocks = append(b.blocks, b.open)
 	}
 }
@@ -141,7 +141,7 @@ func (b *Box[T]) changeBlock() {
 // Publish hands the pushed items over, and calls wake for each of their receivers.
 func (b *Box[T]) Publish(wake func(receiver int)) {
 	for _, receiver := range b.receivers {
-		batch, arrived := &b.unpublished[receiver], &b.office.boxes[receiver].arrived
+		batch, arrived := &b.unpublished[receiver], &b.boxGroup.boxes[receiver].arrived
 		batch.first.last = batch.last
 		for published := false; !published; {
 			batch.first.earlier = arrived.Load()

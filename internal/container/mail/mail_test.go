@@ -52,7 +52,7 @@ func TestEverythingArrivesWholeAndInOrder(t *testing.T) {
 		})
 	}
 	group.Wait()
-	testkit.Equal(t, "backlog", boxes[0].office.backlog.Load(), 0)
+	testkit.Equal(t, "backlog", boxes[0].boxGroup.backlog.Load(), 0)
 }
 
 func TestCrowdingCountsBytesAndItems(t *testing.T) {

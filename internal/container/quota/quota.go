@@ -1,5 +1,5 @@
 // Package quota shares one limit among shards. Each shard draws on the pool in
-// lumps, so the limit is the router's while its cache line is rarely written.
+// batches, so the limit is the router's while its cache line is rarely written.
 package quota
 
 import (
@@ -10,14 +10,14 @@ import (
 
 // Pool is a limit and what is left of it. It is safe for concurrent use.
 type Pool struct {
-	_                 cacheline.Pad
-	free, limit, lump atomic.Int64
-	shards, maxLump   int64
+	_                  cacheline.Pad
+	free, limit, batch atomic.Int64
+	shards, maxBatch   int64
 }
 
-// NewPool returns a pool for some shards, which each keep at most maxLump aside.
-func NewPool(limit int64, shards int, maxLump int64) *Pool {
-	p := &Pool{shards: int64(shards), maxLump: maxLump}
+// NewPool returns a pool for some shards, which each keep at most maxBatch aside.
+func NewPool(limit int64, shards int, maxBatch int64) *Pool {
+	p := &Pool{shards: int64(shards), maxBatch: maxBatch}
 	p.SetLimit(limit)
 	return p
 }
@@ -28,7 +28,7 @@ func (p *Pool) Limit() int64 { return p.limit.Load() }
 // SetLimit changes the limit. Lowering it may leave the pool overdrawn.
 func (p *Pool) SetLimit(limit int64) {
 	// What is kept aside stays under 0.4% of the limit, so small limits are exact.
-	p.lump.Store(min(p.maxLump, limit/p.shards/256))
+	p.batch.Store(min(p.maxBatch, limit/p.shards/256))
 	p.free.Add(limit - p.limit.Swap(limit))
 }
 
@@ -52,7 +52,7 @@ func (a *Account) Secure(n, overdraft int64) bool {
 		if free+overdraft < need {
 			return false
 		}
-		if draw := max(need, min(need+a.lump.Load()/2, free)); a.free.CompareAndSwap(free, free-draw) {
+		if draw := max(need, min(need+a.batch.Load()/2, free)); a.free.CompareAndSwap(free, free-draw) {
 			a.credit += draw
 		}
 	}
@@ -73,7 +73,7 @@ func (a *Account) Settle() {
 	if a.credit == 0 {
 		return
 	}
-	keep := a.lump.Load()
+	keep := a.batch.Load()
 	if a.Overdrawn() {
 		keep = 0
 	}

@@ -26,7 +26,8 @@ func (s *Slab[T]) New() (ID, *T) {
 		s.free = s.free[:n]
 		return id, s.At(id)
 	}
-	if s.last++; s.last == 1 {
+	s.last++
+	if s.last == 1 {
 		s.chunks, s.free = cacheline.Slice[*[chunkSize]T](), cacheline.Slice[ID]()
 	}
 	if int(s.last/chunkSize) == len(s.chunks) {

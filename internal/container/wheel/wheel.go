@@ -65,7 +65,8 @@ func (w *Wheel) Cancel(id uint32) {
 		w.timers[t.prev].next = t.next
 		return
 	}
-	if w.heads[t.slot] = t.next; t.next == 0 {
+	w.heads[t.slot] = t.next
+	if t.next == 0 {
 		w.occupied[t.slot/64] &^= 1 << (t.slot % 64)
 	}
 }

@@ -213,7 +213,8 @@ func (a *Agent) Report(now time.Duration, detail bool) Report {
 	r := Report{BytesSent: a.bytesSent, Pending: len(a.calls) + len(a.publisher.replies)}
 	for _, h := range a.hosts {
 		p := PrefixReport{PartitionStats: cs.PartitionStats{Prefix: h.choice.Prefix, Scheme: h.choice.Scheme.Name}}
-		if p.AddMetrics(h.metrics, 1); detail {
+		p.AddMetrics(h.metrics, 1)
+		if detail {
 			h.coordinator.Describe(now, &p.Status)
 		}
 		r.Prefixes = append(r.Prefixes, p)

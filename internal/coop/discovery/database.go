@@ -133,7 +133,7 @@ func (p *Protocol) outbidRecord(r record) {
 	}
 	p.outbids, p.outbidAt = p.outbids+1, p.now
 	if p.outbids > earlierRuns {
-		p.warnOfTwin()
+		p.warnOfDuplicateName()
 		p.nextRecord = p.now + time.Duration(min(p.outbids, longestHold))*time.Second
 	}
 }

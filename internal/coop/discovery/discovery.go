@@ -124,7 +124,7 @@ func (p *Protocol) Receive(now time.Duration, frame *ndn.Frame) {
 // Check has the link on a face tried at once, since a router behind it does not answer.
 func (p *Protocol) Check(face table.FaceID) {
 	if l := p.linkOn(face); l != nil {
-		l.hurry()
+		l.resetBackoff()
 	}
 }
 
@@ -175,7 +175,7 @@ func (p *Protocol) followKey() {
 		p.key = current
 		for _, l := range p.links {
 			l.key = current
-			l.hurry()
+			l.resetBackoff()
 		}
 	}
 }
@@ -190,6 +190,6 @@ func (p *Protocol) warn(message string, args ...any) {
 	}
 }
 
-func (p *Protocol) warnOfTwin() {
+func (p *Protocol) warnOfDuplicateName() {
 	p.warn("another router of the domain has this router's name, or one with the same hash; give each its own with the key `name`", "name", p.domain.Self().Name)
 }

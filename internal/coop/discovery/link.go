@@ -39,7 +39,7 @@ type link struct {
 
 func (l *link) up() bool { return l.neighbor != identity{} }
 
-func (l *link) hurry() {
+func (l *link) resetBackoff() {
 	if l.pending == nil {
 		l.due = min(l.due, l.sentAt+tickPeriod)
 	}
@@ -110,14 +110,14 @@ func (p *Protocol) onHello(face table.FaceID, interest *ndn.Interest) {
 		return
 	}
 	if hello.ID == p.domain.Self().ID {
-		p.warnOfTwin()
+		p.warnOfDuplicateName()
 		return
 	}
 	p.router.Emit(p.box.Answer(key, interest.Name(), (&message{identity: p.identity()}).encode()), 0)
 	l := p.addLink(face)
 	if l.neighbor != hello.identity {
 		l.misses = 0
-		l.hurry()
+		l.resetBackoff()
 	}
 	if l.pending == nil && (key == p.key || !l.up()) {
 		l.key = key

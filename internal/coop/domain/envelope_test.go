@@ -56,7 +56,8 @@ func TestNoByteCanBeChanged(t *testing.T) {
 		var changed ndn.Interest
 		wire := bytes.Clone(request)
 		// The nonce and the lifetime are for the forwarders.
-		if wire[at] ^= 1; changed.Parse(wire) != nil || at >= nameEnd && at < nameEnd+10 {
+		wire[at] ^= 1
+		if changed.Parse(wire) != nil || at >= nameEnd && at < nameEnd+10 {
 			continue
 		}
 		if _, channel := Split(changed.Name()); channel != "" {
@@ -67,7 +68,8 @@ func TestNoByteCanBeChanged(t *testing.T) {
 	for at := range reply {
 		var changed ndn.Data
 		wire := bytes.Clone(reply)
-		if wire[at] ^= 1; changed.Parse(wire) == nil {
+		wire[at] ^= 1
+		if changed.Parse(wire) == nil {
 			_, ok := a.OpenReply(0, &changed)
 			testkit.Equal(t, "reply opened", ok, false)
 		}

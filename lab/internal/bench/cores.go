@@ -23,11 +23,13 @@ var divideCores = sync.OnceValues(func() (c cores, err error) {
 	runtime.GOMAXPROCS(c.generator.Count() + 1)
 	last := -1
 	for seen := 0; seen < c.generator.Count(); {
-		if last++; c.generator.IsSet(last) {
+		last++
+		if c.generator.IsSet(last) {
 			seen++
 		}
 	}
-	if c.measured.Set(last); c.generator.Count() > 1 {
+	c.measured.Set(last)
+	if c.generator.Count() > 1 {
 		c.generator.Clear(last)
 	}
 	threads, err := os.ReadDir("/proc/self/task")

@@ -64,7 +64,8 @@ func (l *Load) appendName(name ndn.Name, serial uint64) ndn.Name {
 		return appendSegment(append(name, prefix...), serial)
 	}
 	scattered := serial * 0x9e3779b97f4a7c15 >> 32
-	if name = append(name, prefix...); l.Routes > 0 {
+	name = append(name, prefix...)
+	if l.Routes > 0 {
 		name = strconv.AppendUint(append(name, byte(ndn.Generic), 8), 1e7+scattered%uint64(l.Routes), 10)
 	}
 	if l.LongNames {
@@ -175,7 +176,8 @@ func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time)
 		}
 		if !poller.wait(patienceMs) {
 			clear(g.popular.pending)
-			if t.lost, waiting = t.lost+uint64(waiting), 0; t.answered == 0 {
+			t.lost, waiting = t.lost+uint64(waiting), 0
+			if t.answered == 0 {
 				return t, errors.New("nothing is answered")
 			}
 		}

@@ -63,7 +63,8 @@ func captureNothing(manager *app.Conn) {
 func (m *managed) changeRoutes() (err error) {
 	for n := 0; n < 100 && err == nil; n++ {
 		route := control.Parameters{Name: new(routeOf(m.routes + n))}
-		if _, err = control.Command(m.manager, "rib/register", route); err == nil {
+		_, err = control.Command(m.manager, "rib/register", route)
+		if err == nil {
 			_, err = control.Command(m.manager, "rib/unregister", route)
 		}
 	}
@@ -87,7 +88,8 @@ func (m *managed) scrape(ctx context.Context) error {
 		return err
 	}
 	defer response.Body.Close()
-	if _, err = io.Copy(io.Discard, response.Body); response.StatusCode != http.StatusOK {
+	_, err = io.Copy(io.Discard, response.Body)
+	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("a scrape gave %s", response.Status)
 	}
 	return err

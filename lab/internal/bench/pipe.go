@@ -48,10 +48,12 @@ func loopbackPort(port int) *unix.SockaddrInet4 {
 }
 
 func udpPipe(offload bool) (p *pipe, port int, err error) {
-	if p, err = newPipe(unix.AF_INET, unix.SOCK_DGRAM, loopbackPort(0)); err != nil {
+	p, err = newPipe(unix.AF_INET, unix.SOCK_DGRAM, loopbackPort(0))
+	if err != nil {
 		return nil, 0, err
 	}
-	if p.offload = offload; offload {
+	p.offload = offload
+	if offload {
 		err = unix.SetsockoptInt(p.fd, unix.SOL_UDP, unix.UDP_GRO, 1)
 	}
 	address, nameErr := unix.Getsockname(p.fd)
@@ -120,7 +122,8 @@ func (p *pipe) flush(s *scratch) {
 			}
 			m, vector := &s.messages[1][count], &s.vectors[1][count]
 			vector.Base, m.Msghdr = &p.out[start], unix.Msghdr{Iov: vector, Iovlen: 1}
-			if vector.SetLen(joined * size); joined > 1 {
+			vector.SetLen(joined * size)
+			if joined > 1 {
 				control := mmsg.AppendSegmentSize(s.controls[1][count].Bytes()[:0], size)
 				m.Control = &control[0]
 				m.SetControllen(len(control))

@@ -76,10 +76,14 @@ func (r *rig) startOnUDP(ctx context.Context) (err error) {
 	g := &datagrams{Load: &r.Load, producer: r.pipes[0], consumers: slices.Clone(r.pipes[1:])}
 	down, up, producer := r.port, r.port, fmt.Sprint("udp4://127.0.0.1:", ports[0])
 	var manager *app.Conn
-	if r.generator = g; r.Program == Relay {
+	r.generator = g
+	if r.Program == Relay {
 		down, up, err = r.startRelay(ctx, ports[1], ports[0])
-	} else if manager, err = r.startForwarder(ctx, producer); err == nil && r.Routes == 0 {
-		err = addFace(manager, producer, nil, true)
+	} else {
+		manager, err = r.startForwarder(ctx, producer)
+		if err == nil && r.Routes == 0 {
+			err = addFace(manager, producer, nil, true)
+		}
 	}
 	if r.Managed || r.Listed {
 		r.generator = &managed{g, manager, r.Routes, r.metricsAddress(), r.Listed}
@@ -100,7 +104,8 @@ func (r *rig) startOnEthernet(ctx context.Context) error {
 		veth.Name, veth.PeerName = fmt.Sprint("gen", r.port, "-", i), fmt.Sprint("fwd", r.port, "-", i)
 		err := cmp.Or(netlink.LinkAdd(veth), netlink.LinkSetUp(veth), netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: veth.PeerName}}))
 		ours[i], _ = net.InterfaceByName(veth.Name)
-		if theirs[i], _ = net.InterfaceByName(veth.PeerName); err != nil {
+		theirs[i], _ = net.InterfaceByName(veth.PeerName)
+		if err != nil {
 			return err
 		}
 		p, err := etherPipe(ours[i], theirs[i])

@@ -19,7 +19,8 @@ func (s *Settings) capacity(t *topology.Topology) cs.Usage {
 	}
 	packets := float64(s.CachePackets)
 	if caches := len(t.Caches()); packets == 0 && s.CacheRatio > 0 && caches > 0 {
-		if packets = min(math.RoundToEven(float64(s.Contents)*s.CacheRatio/float64(caches)), cs.MaxPackets); packets == 0 {
+		packets = min(math.RoundToEven(float64(s.Contents)*s.CacheRatio/float64(caches)), cs.MaxPackets)
+		if packets == 0 {
 			packets = 1
 			t.Notes = append(t.Notes, fmt.Sprintf("the cache ratio leaves less than a packet for each of %d caches, so each gets one", caches))
 		}

@@ -27,7 +27,8 @@ func (t *Traffic) Count(frame *ndn.Frame, cost float64, hops uint64) (data []byt
 	useful := frame.Fragment
 	if IsEnvelope(useful) {
 		var reply ndn.Data
-		if useful = nil; reply.Parse(frame.Fragment) == nil {
+		useful = nil
+		if reply.Parse(frame.Fragment) == nil {
 			useful = redirect.Carried(&reply)
 		}
 	}

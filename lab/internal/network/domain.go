@@ -35,15 +35,18 @@ func (n *Network) giveKeyAlone() {
 // reach, that are within so many hops of one another.
 func (n *Network) formDomain(radius int, schemeName string, faces []map[int]int) error {
 	for _, consumer := range n.Consumers {
-		if first := &n.Nodes[consumer]; !first.Stub {
-			first.InDomain = true
-		} else if first = &n.Nodes[first.Faces[0].To]; !first.Stub {
+		first := &n.Nodes[consumer]
+		if first.Stub {
+			first = &n.Nodes[first.Faces[0].To]
+		}
+		if !first.Stub {
 			first.InDomain = true
 		}
 	}
 	var members []int
 	for i := range n.Nodes {
-		if n.Nodes[i].InDomain = n.Nodes[i].InDomain || n.Nodes[i].Cache; n.Nodes[i].InDomain {
+		n.Nodes[i].InDomain = n.Nodes[i].InDomain || n.Nodes[i].Cache
+		if n.Nodes[i].InDomain {
 			members = append(members, i)
 		}
 	}

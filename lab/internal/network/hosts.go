@@ -25,7 +25,8 @@ func (n *Network) Hosts(path, suffix string) ([]string, error) {
 		node := &n.Nodes[i]
 		if hosts[i] == "" {
 			// A resolver would take a number for an address.
-			if hosts[i] = strings.ToLower(node.Label); strings.Trim(hosts[i], "0123456789") == "" {
+			hosts[i] = strings.ToLower(node.Label)
+			if strings.Trim(hosts[i], "0123456789") == "" {
 				hosts[i] = "node" + hosts[i]
 			}
 			hosts[i] = strings.TrimSuffix(hosts[i]+"."+strings.Trim(suffix, "."), ".")

@@ -186,7 +186,8 @@ func (n *Network) faceAlong(tree topology.Tree, from int) int {
 func (n *Network) markStubs() {
 	for i := range n.Nodes {
 		node := &n.Nodes[i]
-		if node.Stub = (node.Role == topology.Consumer || node.Role == topology.Producer) && len(node.Faces) == 1 && !node.Cache; node.Stub {
+		node.Stub = (node.Role == topology.Consumer || node.Role == topology.Producer) && len(node.Faces) == 1 && !node.Cache
+		if node.Stub {
 			node.Caching = cs.Setting{Scheme: "none"}
 		}
 	}

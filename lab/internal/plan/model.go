@@ -94,7 +94,8 @@ func (m *Model) Upgrade(routers ...int) {
 			p := &m.providers[i]
 			served := m.rho * p.users[router]
 			for at := p.tree.Next[router]; at >= 0; at = p.tree.Next[at] {
-				if p.users[at] -= served; m.upgraded[at] {
+				p.users[at] -= served
+				if m.upgraded[at] {
 					served *= 1 - m.rho
 				}
 			}

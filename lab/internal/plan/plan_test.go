@@ -77,7 +77,8 @@ func TestAgainstBruteForce(t *testing.T) {
 			}
 		}
 	}
-	if t.Logf("the worst plan has %.1f%% of the best gain", 100*worst); worst < 1-1/math.E {
+	t.Logf("the worst plan has %.1f%% of the best gain", 100*worst)
+	if worst < 1-1/math.E {
 		t.Fail()
 	}
 }

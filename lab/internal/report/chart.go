@@ -110,7 +110,8 @@ func (c *Chart) lines(p *plot.Plot, legend *plot.Legend) error {
 		}
 		ink := palette[i%len(palette)]
 		line.Color, line.Width, line.Dashes, marks.Color, marks.Shape, intervals.Color = ink, 1.5, plotutil.Dashes(i/len(palette)), ink, plotutil.Shape(i), ink
-		if p.Add(line, marks); slices.ContainsFunc(sorted, func(p Point) bool { return p.CI > 0 }) {
+		p.Add(line, marks)
+		if slices.ContainsFunc(sorted, func(p Point) bool { return p.CI > 0 }) {
 			p.Add(intervals)
 		}
 		legend.Add(s.Name, line, marks)
@@ -171,7 +172,8 @@ func (c *Chart) bars(p *plot.Plot, _ *plot.Legend) error {
 	for i := range labels.TextStyle {
 		labels.TextStyle[i].Font = p.X.Tick.Label.Font
 	}
-	if p.Add(bars, labels); slices.ContainsFunc(ends, func(p Point) bool { return p.CI > 0 }) {
+	p.Add(bars, labels)
+	if slices.ContainsFunc(ends, func(p Point) bool { return p.CI > 0 }) {
 		p.Add(intervals)
 	}
 	p.NominalY(names...)

@@ -29,16 +29,16 @@ const (
 	produced
 )
 
-// wish is a content that a consumer waits for.
-type wish struct {
+// demand is a content that a consumer waits for.
+type demand struct {
 	node    int
 	content uint64
 }
 
 type request struct {
-	wish
+	demand
 	at time.Duration
-	// earlier is the one before it with the same wish, or 0.
+	// earlier is the one before it with the same demand, or 0.
 	earlier         uint32
 	attempt         uint8
 	fate            fate
@@ -55,8 +55,8 @@ type requests struct {
 	// recent is a ring that holds the numbers after retired, up to issued.
 	recent          []request
 	retired, issued uint32
-	// waiting has the latest request for each wish.
-	waiting map[wish]uint32
+	// waiting has the latest request for each demand.
+	waiting map[demand]uint32
 	// Every Interest has the same lifetime, so these are in order of time.
 	timeouts []timeout
 	expired  int
@@ -96,8 +96,8 @@ func (s *simulation) requestOf(frame *ndn.Frame) uint32 {
 
 func (s *simulation) issue(w workload.Request) {
 	number, r := s.add()
-	*r = request{wish: wish{s.Consumers[w.Consumer], w.Content}, at: w.At, measured: s.measuring}
-	r.earlier, s.waiting[r.wish] = s.waiting[r.wish], number
+	*r = request{demand: demand{s.Consumers[w.Consumer], w.Content}, at: w.At, measured: s.measuring}
+	r.earlier, s.waiting[r.demand] = s.waiting[r.demand], number
 	s.express(number, r)
 }
 
@@ -132,8 +132,9 @@ func (s *simulation) timeOut() {
 		r.attempt++
 		s.express(number, r)
 	default:
-		if r.ended = true; s.waiting[r.wish] == number {
-			delete(s.waiting, r.wish)
+		r.ended = true
+		if s.waiting[r.demand] == number {
+			delete(s.waiting, r.demand)
 		}
 	}
 }
@@ -153,7 +154,7 @@ func (s *simulation) hostReceive(host *node, frame *ndn.Frame) {
 	switch {
 	case !ok || frame.Nack != 0: // a refused Interest is repeated when its lifetime ends
 	case frame.Fragment[0] == ndn.TypeData:
-		s.satisfy(wish{host.index, content})
+		s.satisfy(demand{host.index, content})
 	case host.Role == topology.Producer:
 		if s.cause == 0 {
 			s.cause = s.requestOf(frame)
@@ -170,15 +171,16 @@ func (s *simulation) hostReceive(host *node, frame *ndn.Frame) {
 // is of one length, so that no name is worth more for being short.
 func (s *simulation) appendData(b []byte, name ndn.Name, content uint64, size int) []byte {
 	const longestName = 40
-	if s.hollow {
+	if s.omitsPayloads {
 		size = max(longestName-len(name), 0)
 	}
 	return traffic.AppendData(b, name, content, s.miniature.payload(name, size))
 }
 
-func (s *simulation) satisfy(w wish) {
+func (s *simulation) satisfy(w demand) {
 	for r := s.find(s.waiting[w]); r != nil && !r.ended; r = s.find(r.earlier) {
-		if r.ended = true; !r.measured {
+		r.ended = true
+		if !r.measured {
 			continue
 		}
 		s.totals.Answered++

@@ -263,7 +263,7 @@ func (s *simulation) account(p *port, frame *ndn.Frame) {
 	if s.miniature.shrinks() {
 		frame = s.atFullSize(frame)
 	}
-	if data := s.totals.Count(frame, p.cost, p.hops); s.hollow && data != nil {
+	if data := s.totals.Count(frame, p.cost, p.hops); s.omitsPayloads && data != nil {
 		s.totals.DataBytes += uint64(traffic.DataSize(experiment.NameOf(data), s.MaxSize)-len(data)) * p.hops
 	}
 }

@@ -61,7 +61,7 @@ func (s *simulation) candidates() uint64 {
 func (s *simulation) checkOffline() error {
 	const most, bytesPerCandidate, bytesPerCopy = 4 << 30, 200, 900
 	packets, bytes := s.placeable()
-	if s.hollow {
+	if s.omitsPayloads {
 		bytes = 0
 	}
 	if needed := float64(s.candidates())*bytesPerCandidate + float64(packets)*bytesPerCopy + 2*bytes; needed > most {
@@ -156,7 +156,8 @@ func (p *placer) hold(it *item, node int) {
 	tree, users := &p.Trees[it.producer], p.unserved(it, node)
 	p.held[site{it.content, node}] = true
 	for at := tree.Next[node]; at >= 0; at = tree.Next[at] {
-		if p.served[site{it.content, at}] += users; p.held[site{it.content, at}] {
+		p.served[site{it.content, at}] += users
+		if p.held[site{it.content, at}] {
 			return
 		}
 	}
@@ -182,7 +183,8 @@ func placeOffline(n *network.Network, items []item) (placed []copyOf) {
 	for producer, tree := range n.Trees {
 		p.users = append(p.users, tree.Sum(n.Topology.Users()))
 		for _, node := range n.Topology.Caches() {
-			if room[node] = n.Nodes[node].Capacity; len(byProducer[producer]) > 0 {
+			room[node] = n.Nodes[node].Capacity
+			if len(byProducer[producer]) > 0 {
 				heap.Push(queue, p.candidate(byProducer[producer], node))
 			}
 		}
@@ -196,7 +198,8 @@ func placeOffline(n *network.Network, items []item) (placed []copyOf) {
 		if len(c.rest) > 0 {
 			heap.Push(queue, p.candidate(c.rest, c.node))
 		}
-		if c.gain, c.rest = p.gain(c.item, c.node), nil; queue.Len() > 0 && c.gain < (*queue)[0].gain {
+		c.gain, c.rest = p.gain(c.item, c.node), nil
+		if queue.Len() > 0 && c.gain < (*queue)[0].gain {
 			heap.Push(queue, c)
 		} else if c.gain > 0 {
 			p.hold(c.item, c.node)

@@ -22,8 +22,8 @@ type simulation struct {
 	random   *rand.Rand
 	nodes    []node
 	prefixes []ndn.Name
-	// hollow is true if payloads are of one size, and no agent weighs its traffic against them.
-	hollow bool
+	// omitsPayloads is true if payloads are of one size, and no agent weighs its traffic against them.
+	omitsPayloads bool
 	// miniature takes its place where caches are sized in bytes.
 	miniature miniature
 	// future is nil but for Belady's yardstick.
@@ -51,7 +51,7 @@ type simulation struct {
 
 func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	s := &simulation{Setup: setup, stream: setup.Stream(), random: rand.New(rand.NewPCG(setup.Seed, 0x73696d)), nodes: make([]node, len(setup.Nodes))}
-	s.waiting = map[wish]uint32{}
+	s.waiting = map[demand]uint32{}
 	for number := range setup.Producers {
 		s.prefixes = append(s.prefixes, network.ContentPrefix(number))
 	}
@@ -64,7 +64,7 @@ func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	case setup.CacheBytes > 0:
 		s.miniature = s.chooseMiniature()
 	default:
-		s.hollow = setup.EqualSizes()
+		s.omitsPayloads = setup.EqualSizes()
 	}
 	if setup.IsOffline() {
 		if err := s.checkOffline(); err != nil {
@@ -73,7 +73,8 @@ func newSimulation(setup *experiment.Setup) (*simulation, error) {
 	}
 	if setup.IsBelady() {
 		var err error
-		if s.future, err = foresee(setup); err != nil {
+		s.future, err = foresee(setup)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -146,13 +147,15 @@ func (s *simulation) runUntil(ctx context.Context, end time.Duration) error {
 			e := s.frames.pop()
 			s.cause = e.request
 			e.to.arrive(e.face, e.frame)
-			if s.spare = append(s.spare, e); e.serial%4096 == 0 && ctx.Err() != nil {
+			s.spare = append(s.spare, e)
+			if e.serial%4096 == 0 && ctx.Err() != nil {
 				return ctx.Err()
 			}
 		case timerAt:
 			e := s.timers.pop()
 			e.to.wake()
-			if s.spare = append(s.spare, e); e.serial%4096 == 0 && ctx.Err() != nil {
+			s.spare = append(s.spare, e)
+			if e.serial%4096 == 0 && ctx.Err() != nil {
 				return ctx.Err()
 			}
 		default:
@@ -190,7 +193,8 @@ func (s *simulation) result() experiment.Result {
 	caches := float64(len(r.Graph.Caches()))
 	for i := range s.nodes {
 		node := &s.nodes[i]
-		if r.Hits = append(r.Hits, node.hits); node.Cache && node.shard != nil {
+		r.Hits = append(r.Hits, node.hits)
+		if node.Cache && node.shard != nil {
 			for _, reading := range node.stats().Store.Partitions[0].Metrics {
 				r.Gauges[reading.Name] += reading.Value / caches
 			}

@@ -40,7 +40,8 @@ func steadyPopularity(l *Lab, base settings, topologies []string) {
 		}
 	}
 	all = l.compareBy(all, []string{"auto", "offline", "none"}, func(_ *variant, s *settings, scheme string) {
-		if s.Scheme = scheme; scheme != "auto" {
+		s.Scheme = scheme
+		if scheme != "auto" {
 			s.Warmup = 0 // there is nothing to warm up
 		}
 	})
@@ -80,8 +81,8 @@ func withNeighbors(l *Lab, base settings, topologies []string) {
 	base.Cooperate = true
 	all := l.compare(along(base, topologies, []float64{0.7, 1}, setZipf), "auto", "ncc", "mcpc", "offline", "none")
 	l.chart(all, "Zipf exponent, with neighbors", saving, "auto", "ncc", "mcpc", "offline")
-	for _, rival := range []string{"ncc", "mcpc", "offline"} {
-		l.judge("With neighbors it beats "+rival, "its saving over that of "+rival, all.values(saving.over(highest, "auto", rival)), above(1))
+	for _, competitor := range []string{"ncc", "mcpc", "offline"} {
+		l.judge("With neighbors it beats "+competitor, "its saving over that of "+competitor, all.values(saving.over(highest, "auto", competitor)), above(1))
 	}
 }
 
@@ -92,7 +93,7 @@ func alone(l *Lab, base settings) {
 		along(base, []string{topology}, []float64{0.6, 0.9, 1.2}, setZipf),
 		along(base, []string{topology}, []float64{30, 1000}, func(s *settings, x float64) { s.Lifetime = x }))
 	all = l.compare(all, "auto", "lce+lfu", "lce", "none")
-	for _, rival := range []string{"lce+lfu", "lce"} {
-		l.judge("Alone, with no hints, it matches "+rival, "its saving over that of "+rival, all.values(saving.over(highest, "auto", rival)), atLeast(1))
+	for _, competitor := range []string{"lce+lfu", "lce"} {
+		l.judge("Alone, with no hints, it matches "+competitor, "its saving over that of "+competitor, all.values(saving.over(highest, "auto", competitor)), atLeast(1))
 	}
 }

@@ -46,9 +46,9 @@ func meanLatencies(all variants) (means variants) {
 	}
 	for _, first := range groups[0] {
 		averaged := &variant{group: "Mean of the topologies", x: first.x, results: map[string]*result{}}
-		for rival := range first.results {
-			averaged.results[rival] = &result{}
-			averaged.results[rival].LatencyMs = mean(all.at(first.x).values(func(v *variant) float64 { return latency.at(v, rival) }))
+		for competitor := range first.results {
+			averaged.results[competitor] = &result{}
+			averaged.results[competitor].LatencyMs = mean(all.at(first.x).values(func(v *variant) float64 { return latency.at(v, competitor) }))
 		}
 		means = append(means, averaged)
 	}

@@ -141,13 +141,13 @@ func (l *Lab) compare(all variants, schemes ...string) variants {
 	return l.compareBy(all, schemes, func(_ *variant, s *settings, scheme string) { s.Scheme = scheme })
 }
 
-// compareBy runs rivals on each variant. After an error it returns none.
-func (l *Lab) compareBy(all variants, rivals []string, set func(v *variant, s *settings, rival string)) variants {
+// compareBy runs competitors on each variant. After an error it returns none.
+func (l *Lab) compareBy(all variants, competitors []string, set func(v *variant, s *settings, competitor string)) variants {
 	var runs []settings
 	for _, v := range all {
-		for _, rival := range rivals {
+		for _, competitor := range competitors {
 			runs = append(runs, v.settings)
-			set(v, &runs[len(runs)-1], rival)
+			set(v, &runs[len(runs)-1], competitor)
 		}
 	}
 	var results []result
@@ -158,24 +158,24 @@ func (l *Lab) compareBy(all variants, rivals []string, set func(v *variant, s *s
 		return nil
 	}
 	for i := range results {
-		v := all[i/len(rivals)]
+		v := all[i/len(competitors)]
 		if v.results == nil {
 			v.results = map[string]*result{}
 		}
-		v.results[rivals[i%len(rivals)]] = &results[i]
+		v.results[competitors[i%len(competitors)]] = &results[i]
 	}
 	return all
 }
 
-// measure is a figure of one rival in a variant, with its confidence interval.
+// measure is a figure of one competitor in a variant, with its confidence interval.
 type measure struct {
 	name string
-	of   func(v *variant, rival string) (value, ci float64)
+	of   func(v *variant, competitor string) (value, ci float64)
 }
 
 func figure(name string, field func(*experiment.Figures) float64) measure {
-	return measure{name, func(v *variant, rival string) (float64, float64) {
-		r := v.results[rival]
+	return measure{name, func(v *variant, competitor string) (float64, float64) {
+		r := v.results[competitor]
 		return field(&r.Figures), field(cmp.Or(r.CI95, &experiment.Figures{}))
 	}}
 }
@@ -184,8 +184,8 @@ var (
 	hitRatio = figure("Hit ratio", func(f *experiment.Figures) float64 { return f.HitRatio })
 	latency  = figure("Latency ms", func(f *experiment.Figures) float64 { return f.LatencyMs })
 	linkCost = figure("Link cost", func(f *experiment.Figures) float64 { return f.LinkCost })
-	saving   = measure{"Share of the link cost saved", func(v *variant, rival string) (float64, float64) {
-		cost, ci := linkCost.of(v, rival)
+	saving   = measure{"Share of the link cost saved", func(v *variant, competitor string) (float64, float64) {
+		cost, ci := linkCost.of(v, competitor)
 		without := max(v.results["none"].LinkCost, tiny)
 		return 1 - cost/without, ci / without
 	}}
@@ -194,19 +194,19 @@ var (
 // tiny stands in for a divisor of 0.
 const tiny = 1e-9
 
-func (m measure) at(v *variant, rival string) float64 {
-	value, _ := m.of(v, rival)
+func (m measure) at(v *variant, competitor string) float64 {
+	value, _ := m.of(v, competitor)
 	return value
 }
 
-// over returns one rival's figure as a multiple of the one that pick takes from the others'.
-func (m measure) over(pick func([]float64) float64, rival string, others ...string) func(*variant) float64 {
+// over returns one competitor's figure as a multiple of the one that pick takes from the others'.
+func (m measure) over(pick func([]float64) float64, competitor string, others ...string) func(*variant) float64 {
 	return func(v *variant) float64 {
 		var values []float64
 		for _, other := range others {
 			values = append(values, m.at(v, other))
 		}
-		return m.at(v, rival) / max(pick(values), tiny)
+		return m.at(v, competitor) / max(pick(values), tiny)
 	}
 }
 
@@ -215,15 +215,15 @@ func highest(values []float64) float64 { return slices.Max(values) }
 func mean(values []float64) float64    { return stat.Mean(values, nil) }
 
 // chart draws a measure, once for each group.
-func (l *Lab) chart(all variants, x string, m measure, rivals ...string) {
+func (l *Lab) chart(all variants, x string, m measure, competitors ...string) {
 	charts := &l.outcome.Charts
 	for i, v := range all {
 		if i == 0 || v.group != all[i-1].group {
 			*charts = append(*charts, report.Chart{Title: v.group, X: x, Y: m.name})
 		}
-		for _, rival := range rivals {
-			value, ci := m.of(v, rival)
-			(*charts)[len(*charts)-1].Add(rival, report.Point{X: v.x, Y: value, CI: ci})
+		for _, competitor := range competitors {
+			value, ci := m.of(v, competitor)
+			(*charts)[len(*charts)-1].Add(competitor, report.Point{X: v.x, Y: value, CI: ci})
 		}
 	}
 }

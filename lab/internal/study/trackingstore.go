@@ -7,13 +7,15 @@ import (
 	"forwarderd/lab/internal/topology"
 )
 
-var gainOverLCE = measure{"Hit ratio over LCE's", func(v *variant, rival string) (float64, float64) {
-	value, ci := hitRatio.of(v, rival)
+var gainOverLCE = measure{"Hit ratio over LCE's", func(v *variant, competitor string) (float64, float64) {
+	value, ci := hitRatio.of(v, competitor)
 	lce := max(hitRatio.at(v, "lce"), tiny)
 	return value / lce, ci / lce
 }}
 
-var storeBytes = measure{"Tracking Store, bytes", func(v *variant, rival string) (float64, float64) { return v.results[rival].Gauges["size_bytes"], 0 }}
+var storeBytes = measure{"Tracking Store, bytes", func(v *variant, competitor string) (float64, float64) {
+	return v.results[competitor].Gauges["size_bytes"], 0
+}}
 
 var cogent, chinaNet = paperMap{"Cogent", 180}, paperMap{"ChinaNet", 278}
 
@@ -62,9 +64,9 @@ func trackingBySkewness(l *Lab, base settings) {
 	l.judge("The queue is a little better than the filter", "its hit ratio over the filter's", all.values(hitRatio.over(highest, "ts-lru", "ts-tbf")), above(1))
 }
 
-// bothFormsOver returns the hit ratios of the queue and of the filter over that of the best rival.
-func bothFormsOver(all variants, rivals ...string) []float64 {
-	return slices.Concat(all.values(hitRatio.over(highest, "ts-lru", rivals...)), all.values(hitRatio.over(highest, "ts-tbf", rivals...)))
+// bothFormsOver returns the hit ratios of the queue and of the filter over that of the best competitor.
+func bothFormsOver(all variants, competitors ...string) []float64 {
+	return slices.Concat(all.values(hitRatio.over(highest, "ts-lru", competitors...)), all.values(hitRatio.over(highest, "ts-tbf", competitors...)))
 }
 
 func trackingWithSwaps(l *Lab, base settings) {

@@ -54,17 +54,17 @@ func byCacheSize(base settings) upgradeVariants {
 	return afterOneUpgrade(base, []float64{10, 50, 100}, func(s *settings, x float64) { s.CachePackets = int(x) })
 }
 
-// compareUpgraded runs rivals, each of which is a method of planning and a scheme.
-func (l *Lab) compareUpgraded(u upgradeVariants, rivals []string, split func(rival string) (method, scheme string)) variants {
-	// Planning is slow, so variants and rivals share a plan where its inputs are the same.
+// compareUpgraded runs competitors, each of which is a method of planning and a scheme.
+func (l *Lab) compareUpgraded(u upgradeVariants, competitors []string, split func(competitor string) (method, scheme string)) variants {
+	// Planning is slow, so variants and competitors share a plan where its inputs are the same.
 	type inputs struct {
 		method  string
 		zipf    float64
 		packets int
 	}
 	plans := map[inputs][][]string{}
-	return l.compareBy(u.variants, rivals, func(v *variant, s *settings, rival string) {
-		method, scheme := split(rival)
+	return l.compareBy(u.variants, competitors, func(v *variant, s *settings, competitor string) {
+		method, scheme := split(competitor)
 		key := inputs{method, s.Zipf, s.CachePackets}
 		if l.err == nil && plans[key] == nil {
 			plans[key], l.err = l.Plan(*s, method, u.budget, u.rounds)

@@ -37,7 +37,8 @@ func (t *Testbed) startDaemon(ctx context.Context, node int) error {
 	t.daemons[node] = d
 	const poll, patience = 5 * time.Millisecond, time.Minute
 	for deadline := time.Now().Add(patience); ; {
-		if d.manager, err = app.Dial(t.alive, t.socketOf(node)); err == nil {
+		d.manager, err = app.Dial(t.alive, t.socketOf(node))
+		if err == nil {
 			break
 		}
 		if !d.running() || time.Now().After(deadline) {

@@ -37,13 +37,16 @@ func newNamespace(forwardsIP bool) (*namespace, error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return os.NewSyscallError("unshare", err)
 		}
-		if n.file, err = os.Open("/proc/thread-self/ns/net"); err != nil {
+		n.file, err = os.Open("/proc/thread-self/ns/net")
+		if err != nil {
 			return err
 		}
-		if n.socket, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		n.socket, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
 			return os.NewSyscallError("socket", err)
 		}
-		if n.Handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		n.Handle, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		if err != nil {
 			return err
 		}
 		silenceIPv6()

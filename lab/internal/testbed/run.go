@@ -150,7 +150,8 @@ func (r *run) connectConsumer(ctx context.Context, node int) error {
 		localFields := new(uint64(control.FaceLocalFields))
 		_, errUpdate := control.Command(conn, "faces/update", control.Parameters{Flags: localFields, Mask: localFields})
 		links, errList := control.Links.Fetch(conn)
-		if err = cmp.Or(errUpdate, errList); err == nil {
+		err = cmp.Or(errUpdate, errList)
+		if err == nil {
 			nextHop = links[slices.IndexFunc(links, func(l control.LinkStatus) bool { return l.Name != "" })].FaceID
 		}
 	}
@@ -164,7 +165,8 @@ func (r *run) phase(ctx context.Context, requests, restarts int) ([]*traffic.Con
 	var first, last time.Duration
 	for i := range requests {
 		request := r.stream.Next()
-		if last = request.At; i == 0 {
+		last = request.At
+		if i == 0 {
 			first = last
 		}
 		shares[request.Consumer] = append(shares[request.Consumer], request)
@@ -199,7 +201,8 @@ func (r *run) restartCaches(ctx context.Context, times int, span time.Duration) 
 		}
 		node := caches[random.IntN(len(caches))]
 		var err error
-		if r.lost[node], err = r.hitsAt(node); err != nil {
+		r.lost[node], err = r.hitsAt(node)
+		if err != nil {
 			return err
 		}
 		r.daemons[node].kill()
@@ -221,7 +224,8 @@ func (r *run) hitsAt(node int) (hitCounts, error) {
 func (r *run) readHits() (counts []hitCounts, err error) {
 	counts = make([]hitCounts, len(r.Nodes))
 	for _, node := range r.Topology.Caches() {
-		if counts[node], err = r.hitsAt(node); err != nil {
+		counts[node], err = r.hitsAt(node)
+		if err != nil {
 			break
 		}
 	}

@@ -58,7 +58,8 @@ func newWires(n *network.Network, o *Options, line *delayline.Line, tap tap) (_ 
 		w.namespaces = append(w.namespaces, made)
 	}
 	if tap != nil || !hasNetem(w.namespaces[0]) {
-		if w.hub, err = newHub(line, tap); err != nil {
+		w.hub, err = newHub(line, tap)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -103,7 +104,8 @@ func (w *wires) planPorts() {
 
 // ends returns a link's port at a node, and the other one.
 func (w *wires) ends(link, node int) (near, far *port) {
-	if near, far = &w.ports[link][0], &w.ports[link][1]; near.node != node {
+	near, far = &w.ports[link][0], &w.ports[link][1]
+	if near.node != node {
 		return far, near
 	}
 	return near, far
@@ -142,7 +144,8 @@ func (w *wires) connect(i int) (err error) {
 	}
 	for side := 0; side < 2 && err == nil; side++ {
 		p, in := &ports[side], w.namespaces[ports[side].node]
-		if err = in.AddrAdd(p.device, &netlink.Addr{IPNet: prefixOf(p.ip, 30)}); err == nil && w.hub == nil && !plain {
+		err = in.AddrAdd(p.device, &netlink.Addr{IPNet: prefixOf(p.ip, 30)})
+		if err == nil && w.hub == nil && !plain {
 			err = addNetem(in, p.device, shape)
 		}
 	}

@@ -72,7 +72,8 @@ func (b *builder) number(line int, a attributes, least, most, fallback float64, 
 		}
 	}
 	n, err := textfile.Number(digits)
-	if n *= scale; err != nil {
+	n *= scale
+	if err != nil {
 		b.fail(line, "%s %.40q %v", keys[0], text, err)
 	} else if n < least || n > most {
 		b.fail(line, "%s %.40q is not from %g to %g", keys[0], text, least, most)
@@ -124,10 +125,12 @@ func (b *builder) node(line int, id string, a attributes) {
 		CachePackets: b.packets(line, a),
 		latitude:     b.number(line, a, -90, 90, math.NaN(), "latitude", "lat"), longitude: b.number(line, a, -360, 360, math.NaN(), "longitude", "lon"),
 	}
-	if n.located = !math.IsNaN(n.latitude + n.longitude); !n.located {
+	n.located = !math.IsNaN(n.latitude + n.longitude)
+	if !n.located {
 		n.latitude, n.longitude = 0, 0
 	}
-	if b.noteUnused(a); b.err == nil {
+	b.noteUnused(a)
+	if b.err == nil {
 		b.index[id], b.Nodes = len(b.Nodes), append(b.Nodes, n)
 	}
 }
@@ -163,7 +166,8 @@ func (b *builder) endsOf(r *linkRecord, folded map[string]int) (ends [2]int) {
 		if !known {
 			node, known = folded[strings.ToLower(id)]
 		}
-		if ends[i] = max(node, 0); !known || node < 0 {
+		ends[i] = max(node, 0)
+		if !known || node < 0 {
 			b.fail(r.line, "the link names %.40q, which is not a node", id)
 		}
 	}
@@ -241,7 +245,8 @@ func (b *builder) readLink(r *linkRecord, ends [2]int) (link Link, undelayed boo
 		return b.number(r.line, r.attributes, 0, most, fallback, keys...)
 	}
 	link = Link{A: ends[0], B: ends[1], DelayMs: read(60_000, -1, "delay_ms", "delay", "latency", "latency_ms")}
-	if undelayed = link.DelayMs < 0; undelayed {
+	undelayed = link.DelayMs < 0
+	if undelayed {
 		link.DelayMs = delayBetween(&b.Nodes[link.A], &b.Nodes[link.B])
 	}
 	link.Weight, link.Cost = read(1e12, link.DelayMs, "weight"), read(1e6, link.DelayMs, "cost")

@@ -113,7 +113,8 @@ func (t *Topology) largestUsablePart() *Topology {
 	for _, link := range t.Links {
 		var inside bool
 		link.A, inside = slices.BinarySearch(kept, link.A)
-		if link.B, _ = slices.BinarySearch(kept, link.B); inside {
+		link.B, _ = slices.BinarySearch(kept, link.B)
+		if inside {
 			c.Links = append(c.Links, link)
 		}
 	}

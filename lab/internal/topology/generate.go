@@ -84,7 +84,8 @@ func (g *generator) tree() {
 // star joins each router to the first, which has the producers, and gives each a consumer.
 func (g *generator) star() {
 	for router := range len(g.Nodes) {
-		if g.consumerAt(router); router > 0 {
+		g.consumerAt(router)
+		if router > 0 {
 			g.join(0, router)
 		}
 	}

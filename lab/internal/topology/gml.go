@@ -39,11 +39,13 @@ func (r *gmlReader) token() string {
 			continue
 		case '[', ']':
 		case '"':
-			if size = 2 + bytes.IndexByte(rest[1:], '"'); size == 1 {
+			size = 2 + bytes.IndexByte(rest[1:], '"')
+			if size == 1 {
 				r.fail(r.lines.at(r.at), "a string is never closed")
 			}
 		default:
-			if size = bytes.IndexAny(rest, " \t\n[]"); size < 0 {
+			size = bytes.IndexAny(rest, " \t\n[]")
+			if size < 0 {
 				size = len(rest)
 			}
 		}

@@ -30,7 +30,8 @@ func readJSON(b *builder, text []byte) {
 			b.noteUnused(attributes{key: r.value()})
 		}
 	}
-	if r.token(); r.more() {
+	r.token()
+	if r.more() {
 		r.fail(r.line(), "text follows the topology")
 	}
 }
@@ -62,11 +63,13 @@ func (r *jsonReader) value() string {
 	for depth := 0; r.err == nil; {
 		switch token := r.token(); token {
 		case json.Delim('{'), json.Delim('['):
-			if depth++; depth > MaxNesting {
+			depth++
+			if depth > MaxNesting {
 				r.fail(r.line(), "values are nested more than %d deep", MaxNesting)
 			}
 		case json.Delim('}'), json.Delim(']'):
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return "a list or an object"
 			}
 		default:

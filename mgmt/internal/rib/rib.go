@@ -117,7 +117,8 @@ func (r *RIB) Add(prefix ndn.Name, route Route) {
 	if !route.Expiry.IsZero() {
 		heap.Push(&r.expiries, stored)
 	}
-	if r.derive(n, deep); changed {
+	r.derive(n, deep)
+	if changed {
 		r.OnChange(n.name, route, true)
 	}
 }
@@ -222,7 +223,8 @@ func (r *RIB) remove(route *storedRoute) {
 func (r *RIB) unlink(route *storedRoute) {
 	n := route.node
 	n.routes = slices.DeleteFunc(n.routes, func(other *storedRoute) bool { return other == route })
-	if delete(r.byFace[route.Face], route); len(r.byFace[route.Face]) == 0 {
+	delete(r.byFace[route.Face], route)
+	if len(r.byFace[route.Face]) == 0 {
 		delete(r.byFace, route.Face)
 	}
 	if !route.Expiry.IsZero() {

@@ -53,7 +53,8 @@ func (a *Auction) OnInterest(i *scheme.Interest) {
 	if i.Hit {
 		return
 	}
-	if i.Forward = a.best(&i.Subject, &i.Hints); i.Forward.Router == a.router.ID() {
+	i.Forward = a.best(&i.Subject, &i.Hints)
+	if i.Forward.Router == a.router.ID() {
 		*a.bids++
 	}
 }
@@ -83,7 +84,8 @@ func (a *Auction) OnSend(s *scheme.Send) {
 	case s.Hit && s.Asked.Has(ulcheader.FieldBid):
 		winner = s.Asked.Router
 	case !s.Hit && winner == 0:
-		if winner = a.best(&s.Subject, &s.Asked).Router; winner == 0 && a.router.Packets() > 0 {
+		winner = a.best(&s.Subject, &s.Asked).Router
+		if winner == 0 && a.router.Packets() > 0 {
 			winner = a.router.ID()
 		}
 	}

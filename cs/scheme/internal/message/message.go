@@ -20,7 +20,8 @@ func Encode(values ...any) (wire []byte) {
 			wire = binary.BigEndian.AppendUint32(wire, uint32(len(list)))
 		}
 		var err error
-		if wire, err = binary.Append(wire, binary.BigEndian, value); err != nil {
+		wire, err = binary.Append(wire, binary.BigEndian, value)
+		if err != nil {
 			panic(err) // the value has no fixed size
 		}
 	}

@@ -50,7 +50,7 @@ type Local struct {
 	// raises it, and control traffic is kept in proportion to it.
 	Traffic uint64
 
-	waiting []outcast
+	waiting []evictedPacket
 	// allowed is how many more may wait.
 	allowed int
 	// adoptedAt is when a hand-off was last taken in. What that evicts is not handed on.
@@ -61,7 +61,7 @@ var _ interface{ local() *Local } = (*Local)(nil)
 
 func (l *Local) local() *Local { return l }
 
-type outcast struct {
+type evictedPacket struct {
 	Offer
 	to                 *scheme.Peer
 	wire               []byte
@@ -82,7 +82,7 @@ func HandOff(s Sharer, p *scheme.Packet, requests float32) {
 	l, o := s.local(), Offer{Hash: scheme.SharedHash(p.Name), Size: uint16(len(p.Wire)), Cost: p.Cost, Requests: requests}
 	if to := Choose(s, o); to != nil {
 		l.allowed--
-		l.waiting = append(l.waiting, outcast{Offer: o, to: to, wire: bytes.Clone(p.Wire), freshUntil: p.FreshUntil})
+		l.waiting = append(l.waiting, evictedPacket{Offer: o, to: to, wire: bytes.Clone(p.Wire), freshUntil: p.FreshUntil})
 	}
 }
 
@@ -104,7 +104,7 @@ func Choose(s Sharer, o Offer) (best *scheme.Peer) {
 // coordinator adds hand-offs to the exchange of indexes.
 type coordinator struct {
 	*exchange
-	offered []outcast
+	offered []evictedPacket
 	credit  float64 // bytes
 	counted uint64  // of the traffic
 
@@ -124,9 +124,9 @@ func NewCoordinator(s scheme.Setup, host scheme.Host, choose Choice, budget Budg
 func (c *coordinator) Tick(now time.Duration) {
 	c.exchange.Tick(now)
 	c.credit, c.counted = min(c.credit, burstBytes)+handOffShare*float64(max(c.traffic, c.counted)-c.counted), c.traffic
-	c.offered = slices.DeleteFunc(c.offered, func(o outcast) bool { return o.expiry <= now })
+	c.offered = slices.DeleteFunc(c.offered, func(o evictedPacket) bool { return o.expiry <= now })
 
-	var waiting []outcast
+	var waiting []evictedPacket
 	c.host.EachShard(func(s scheme.Scheme) {
 		l := s.(Sharer).local()
 		waiting, l.waiting, l.allowed = append(waiting, l.waiting...), nil, 0
@@ -134,9 +134,9 @@ func (c *coordinator) Tick(now time.Duration) {
 			l.allowed = maxWaiting
 		}
 	})
-	slices.SortStableFunc(waiting, func(a, b outcast) int { return cmp.Compare(b.Requests, a.Requests) })
+	slices.SortStableFunc(waiting, func(a, b evictedPacket) int { return cmp.Compare(b.Requests, a.Requests) })
 	for _, o := range waiting {
-		if c.credit <= 0 || slices.ContainsFunc(c.offered, func(other outcast) bool { return other.Hash == o.Hash }) {
+		if c.credit <= 0 || slices.ContainsFunc(c.offered, func(other evictedPacket) bool { return other.Hash == o.Hash }) {
 			continue
 		}
 		c.credit -= float64((2*envelopeBytes + len(o.wire)) * max(int(o.to.Link.Hops), 1))

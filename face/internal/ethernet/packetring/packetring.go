@@ -40,7 +40,8 @@ type ring struct {
 }
 
 func (r *ring) after(slot int) int {
-	if slot++; slot == len(r.slots) {
+	slot++
+	if slot == len(r.slots) {
 		return 0
 	}
 	return slot
@@ -66,11 +67,13 @@ func Open(c Config, count int) (sockets []*Socket, err error) {
 	group := unix.PACKET_FANOUT_FLAG_UNIQUEID << 16
 	for range count {
 		s := &Socket{index: int32(c.Index)}
-		if s.fd, err = newSocket(); err != nil {
+		s.fd, err = newSocket()
+		if err != nil {
 			break
 		}
 		sockets = append(sockets, s)
-		if err = s.prepare(c); err == nil && count > 1 {
+		err = s.prepare(c)
+		if err == nil && count > 1 {
 			group, err = s.join(group)
 		}
 		if err != nil {
@@ -121,7 +124,8 @@ func (s *Socket) prepare(c Config) (err error) {
 	); err != nil {
 		return fmt.Errorf("making packet rings: %w", err)
 	}
-	if s.memory, err = unix.Mmap(s.fd, 0, receiveBytes+sendBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	s.memory, err = unix.Mmap(s.fd, 0, receiveBytes+sendBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
 		return os.NewSyscallError("mmap", err)
 	}
 	s.in.slots, s.out.slots = cutSlots(s.memory[:receiveBytes], slotSize), cutSlots(s.memory[receiveBytes:], slotSize)

@@ -87,12 +87,14 @@ func Open(c Config) (_ *Port, err error) {
 	}
 	defer program.Close()
 	p := &Port{config: c, maxMTU: chunk - overhead, socketMap: sockets}
-	if p.attachment, err = link.AttachXDP(link.XDPOptions{Program: program, Interface: c.Index, Flags: link.XDPDriverMode}); err != nil {
+	p.attachment, err = link.AttachXDP(link.XDPOptions{Program: program, Interface: c.Index, Flags: link.XDPDriverMode})
+	if err != nil {
 		return nil, err
 	}
 	for queue := 0; queue < c.Queues && err == nil; queue++ {
 		s := &Socket{chunk: uint64(chunk)}
-		if err = s.open(c.Index, queue); err == nil {
+		err = s.open(c.Index, queue)
+		if err == nil {
 			p.Sockets, err = append(p.Sockets, s), sockets.Put(uint32(queue), uint32(s.fd))
 		} else if queue > 0 && errors.Is(err, unix.EINVAL) {
 			return p, nil // the interface has fewer queues

@@ -53,10 +53,12 @@ type Socket struct {
 }
 
 func (s *Socket) open(index, queue int) (err error) {
-	if s.fd, err = unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0); err != nil {
+	s.fd, err = unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
 		return os.NewSyscallError("socket", err)
 	}
-	if err = s.makeRings(); err == nil {
+	err = s.makeRings()
+	if err == nil {
 		err = s.bind(index, queue)
 	}
 	if err != nil {
@@ -66,7 +68,8 @@ func (s *Socket) open(index, queue int) (err error) {
 }
 
 func (s *Socket) makeRings() (err error) {
-	if s.chunks, err = unix.Mmap(-1, 0, int(2*ringSize*s.chunk), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS); err != nil {
+	s.chunks, err = unix.Mmap(-1, 0, int(2*ringSize*s.chunk), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
 		return os.NewSyscallError("mmap", err)
 	}
 	s.mappings = append(s.mappings, s.chunks)
@@ -98,7 +101,8 @@ func (s *Socket) makeRings() (err error) {
 // bind tries again for a moment, as the kernel is slow to free a closed socket's queue.
 func (s *Socket) bind(index, queue int) (err error) {
 	for range 20 {
-		if err = unix.Bind(s.fd, &unix.SockaddrXDP{Flags: unix.XDP_USE_NEED_WAKEUP, Ifindex: uint32(index), QueueID: uint32(queue)}); !errors.Is(err, unix.EBUSY) {
+		err = unix.Bind(s.fd, &unix.SockaddrXDP{Flags: unix.XDP_USE_NEED_WAKEUP, Ifindex: uint32(index), QueueID: uint32(queue)})
+		if !errors.Is(err, unix.EBUSY) {
 			break
 		}
 		time.Sleep(10 * time.Millisecond)
@@ -128,7 +132,8 @@ func (s *Socket) Receive(limit int, take func(frame []byte), finish func()) {
 	}
 	finish()
 	s.in.consumer.Store(next)
-	if s.fill.producer.Store(refilled); s.fill.needsWakeup() {
+	s.fill.producer.Store(refilled)
+	if s.fill.needsWakeup() {
 		_, _, _ = unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)
 	}
 }
@@ -136,7 +141,8 @@ func (s *Socket) Receive(limit int, take func(frame []byte), finish func()) {
 // Reserve returns empty space for a frame to Commit, or nil if the ring is full.
 func (s *Socket) Reserve() []byte {
 	if len(s.free) == 0 {
-		if s.Flush(); len(s.free) == 0 {
+		s.Flush()
+		if len(s.free) == 0 {
 			return nil
 		}
 	}
@@ -160,7 +166,8 @@ func (s *Socket) Flush() (refused int) {
 			refused++
 		}
 		before := sent
-		if sent = s.out.consumer.Load(); sent == before {
+		sent = s.out.consumer.Load()
+		if sent == before {
 			break
 		}
 	}

@@ -95,7 +95,8 @@ func (l *Link) transmit(now time.Duration, s *sent, mtu int) *ndn.Frame {
 func (l *Link) withAcks(mtu int) *ndn.Frame {
 	room := max(mtu-l.out.Size()-lengthGrowth, 0) / ndn.AckSize * ndn.AckSize
 	l.out.Acks = l.acks[l.taken:min(l.taken+room, len(l.acks))]
-	if l.taken += len(l.out.Acks); l.taken == len(l.acks) {
+	l.taken += len(l.out.Acks)
+	if l.taken == len(l.acks) {
 		l.acks, l.taken = l.acks[:0], 0
 	}
 	return &l.out
@@ -113,7 +114,8 @@ func (l *Link) remove(txSequence uint64) (s *sent) {
 func (l *Link) release(txSequence uint64) {
 	const keptSpares = 512
 	s := l.remove(txSequence)
-	if l.bytes -= len(s.storage); len(l.spare) < keptSpares {
+	l.bytes -= len(s.storage)
+	if len(l.spare) < keptSpares {
 		l.spare = append(l.spare, s)
 	}
 }
@@ -130,7 +132,8 @@ func (l *Link) Receive(now time.Duration, frame *ndn.Frame) (duplicate bool) {
 	if len(l.acks) == 0 {
 		l.acksDue = now + ackDelay
 	}
-	if l.acks = l.acks.Append(frame.TxSequence); len(l.acks) >= promptAcks*ndn.AckSize {
+	l.acks = l.acks.Append(frame.TxSequence)
+	if len(l.acks) >= promptAcks*ndn.AckSize {
 		l.acksDue = now
 	}
 	// Entries expire because NFD numbers from the same start after a restart.

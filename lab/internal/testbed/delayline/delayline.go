@@ -32,7 +32,7 @@ type Lane struct {
 	freeAt time.Duration
 }
 
-type parcel struct {
+type delayedFrame struct {
 	at     time.Duration
 	serial uint64
 	lane   *Lane
@@ -41,27 +41,28 @@ type parcel struct {
 
 // schedule holds the frames in flight. It reads no clock.
 type schedule struct {
-	parcels []parcel
-	serial  uint64
-	random  *rand.Rand
+	frames []delayedFrame
+	serial uint64
+	random *rand.Rand
 }
 
-func (s *schedule) Len() int      { return len(s.parcels) }
-func (s *schedule) Swap(i, j int) { s.parcels[i], s.parcels[j] = s.parcels[j], s.parcels[i] }
+func (s *schedule) Len() int      { return len(s.frames) }
+func (s *schedule) Swap(i, j int) { s.frames[i], s.frames[j] = s.frames[j], s.frames[i] }
 func (s *schedule) Less(i, j int) bool {
-	a, b := &s.parcels[i], &s.parcels[j]
+	a, b := &s.frames[i], &s.frames[j]
 	return a.at < b.at || a.at == b.at && a.serial < b.serial
 }
-func (s *schedule) Push(p any) { s.parcels = append(s.parcels, p.(parcel)) }
+func (s *schedule) Push(p any) { s.frames = append(s.frames, p.(delayedFrame)) }
 func (s *schedule) Pop() (p any) {
-	last := len(s.parcels) - 1
-	p, s.parcels[last], s.parcels = s.parcels[last], parcel{}, s.parcels[:last]
+	last := len(s.frames) - 1
+	p, s.frames[last], s.frames = s.frames[last], delayedFrame{}, s.frames[:last]
 	return p
 }
 
 // add reports whether the frame is now the next to arrive.
 func (s *schedule) add(now time.Duration, lane *Lane, frame []byte) (first bool) {
-	if lane.freeAt = max(lane.freeAt, now); lane.freeAt > now+MaxQueueing {
+	lane.freeAt = max(lane.freeAt, now)
+	if lane.freeAt > now+MaxQueueing {
 		return false
 	}
 	if lane.Mbps > 0 {
@@ -71,14 +72,14 @@ func (s *schedule) add(now time.Duration, lane *Lane, frame []byte) (first bool)
 		return false
 	}
 	s.serial++
-	heap.Push(s, parcel{lane.freeAt + lane.Delay, s.serial, lane, bytes.Clone(frame)})
-	return s.parcels[0].serial == s.serial
+	heap.Push(s, delayedFrame{lane.freeAt + lane.Delay, s.serial, lane, bytes.Clone(frame)})
+	return s.frames[0].serial == s.serial
 }
 
 // appendDue takes out the frames that have arrived.
-func (s *schedule) appendDue(due []parcel, now time.Duration) []parcel {
-	for len(s.parcels) > 0 && s.parcels[0].at <= now {
-		due = append(due, heap.Pop(s).(parcel))
+func (s *schedule) appendDue(due []delayedFrame, now time.Duration) []delayedFrame {
+	for len(s.frames) > 0 && s.frames[0].at <= now {
+		due = append(due, heap.Pop(s).(delayedFrame))
 	}
 	return due
 }
@@ -117,14 +118,14 @@ func (l *Line) Carry(lane *Lane, frame []byte) {
 }
 
 func (l *Line) armLocked() {
-	if len(l.schedule.parcels) > 0 && !l.closed {
-		wait := max(l.schedule.parcels[0].at-time.Since(l.origin), 1) // 0 would stop the timer
+	if len(l.schedule.frames) > 0 && !l.closed {
+		wait := max(l.schedule.frames[0].at-time.Since(l.origin), 1) // 0 would stop the timer
 		_ = unix.TimerfdSettime(l.timerFD, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(wait))}, nil)
 	}
 }
 
 func (l *Line) run() {
-	var due []parcel
+	var due []delayedFrame
 	for expirations := make([]byte, 8); ; {
 		if _, err := l.timer.Read(expirations); err != nil {
 			return
