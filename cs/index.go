@@ -26,7 +26,7 @@ type index struct {
 	ordered *critbit.Tree
 	folders folders
 	added   int
-	// versions counts versions by the hash of their name, to spare most misses the tree.
+	// versions counts them by the hash of their name, to spare most misses the tree.
 	versions [1024]uint32
 
 	fullName, sought []byte // scratch

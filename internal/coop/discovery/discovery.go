@@ -124,7 +124,7 @@ func (p *Protocol) Receive(now time.Duration, frame *ndn.Frame) {
 // Check has the link on a face tried at once, since a router behind it does not answer.
 func (p *Protocol) Check(face table.FaceID) {
 	if l := p.linkOn(face); l != nil {
-		l.resetBackoff()
+		l.sendHelloSoon()
 	}
 }
 
@@ -175,7 +175,7 @@ func (p *Protocol) followKey() {
 		p.key = current
 		for _, l := range p.links {
 			l.key = current
-			l.resetBackoff()
+			l.sendHelloSoon()
 		}
 	}
 }

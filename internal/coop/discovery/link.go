@@ -39,7 +39,7 @@ type link struct {
 
 func (l *link) up() bool { return l.neighbor != identity{} }
 
-func (l *link) resetBackoff() {
+func (l *link) sendHelloSoon() {
 	if l.pending == nil {
 		l.due = min(l.due, l.sentAt+tickPeriod)
 	}
@@ -117,7 +117,7 @@ func (p *Protocol) onHello(face table.FaceID, interest *ndn.Interest) {
 	l := p.addLink(face)
 	if l.neighbor != hello.identity {
 		l.misses = 0
-		l.resetBackoff()
+		l.sendHelloSoon()
 	}
 	if l.pending == nil && (key == p.key || !l.up()) {
 		l.key = key
