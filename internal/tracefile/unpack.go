@@ -92,7 +92,7 @@ func (u *unpacker) Read(b []byte) (int, error) {
 	switch {
 	case u.bytes > freeBytes+maxRatio*u.packed.bytes:
 		return 0, errBomb
-	case err != nil && err != io.EOF: //nolint:errorlint // the end of a stream is never wrapped
+	case err != nil && err != io.EOF:
 		return n, fmt.Errorf("the %s file is damaged or cut short: %s", u.name, err.Error())
 	}
 	return n, err

@@ -39,14 +39,17 @@ func causeIn(log []byte) []byte {
 func (t *Testbed) untilCrash(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	done := make(chan error, 1)
-	go func() { done <- work(ctx) }()
-	var crash error
+	var err, crash error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		err = work(ctx)
+	}()
 	select {
 	case crash = <-t.crashes:
 		cancel()
 		<-done
-	case err := <-done:
+	case <-done:
 		if err == nil && len(t.crashes) == 0 || ctx.Err() != nil {
 			return err
 		}
