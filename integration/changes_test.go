@@ -220,6 +220,27 @@ func TestChangesThatWereMissedAreCaughtUpWith(t *testing.T) {
 	ours.reaches("/up")
 }
 
+// An MTU that is too small for IPv6 makes the kernel forget the interface's groups, and it tells no socket.
+func TestAGroupIsJoinedAgainWhenIPv6Restarts(t *testing.T) {
+	ours, theirs, _ := pair(t, 1500)
+	// An address of the kernel's own choice would come late, and be a second reason to join.
+	ours.run("sh", "-c", "echo 1 > /proc/sys/net/ipv6/conf/default/addr_gen_mode")
+	restartIPv6 := func(address string) {
+		ours.ip("link set eth1 mtu 1000", "link set eth1 mtu 1500", "address add "+address+"/64 dev eth1 nodad")
+	}
+	restartIPv6("fe80::1")
+	theirs.answerAll("multicast = 'eth1'\n")
+	ours.start("multicast = 'eth1'\n" + routeTo("eth1-udp6")).reaches("/eth1-udp6")
+
+	router := ours.daemon.cmd.Process
+	for _, address := range []string{"fe80::1", "fe80::7", "fe80::1", "fe80::1"} {
+		testkit.Check(t, router.Signal(syscall.SIGSTOP))
+		restartIPv6(address)
+		testkit.Check(t, router.Signal(syscall.SIGCONT))
+		ours.reaches("/eth1-udp6")
+	}
+}
+
 func TestAReloadDoesNotWaitForPeers(t *testing.T) {
 	t.Parallel()
 	h := newHost(t).start("")

@@ -28,7 +28,8 @@ func (m MAC) String() string { return net.HardwareAddr(m[:]).String() }
 func (m MAC) Multicast() bool { return m[0]&1 != 0 }
 
 // LinkID identifies an interface for as long as sockets on it stay valid. An
-// index alone does not: an interface may leave and come back with the same one.
+// index alone does not: an interface may leave and come back with the same one,
+// and one that has been too narrow for IPv6 has lost its groups.
 type LinkID struct {
 	Index       int
 	incarnation uint64
@@ -174,8 +175,8 @@ func (p *Picture) Stranded(ip netip.Addr) (stranded bool) {
 	return stranded
 }
 
-// readLinks replaces the links. One keeps its identity from before unless it is among those removed.
-func (p *Picture) readLinks(removed func(index int) bool, incarnation uint64) error {
+// readLinks replaces the links. One keeps its identity from before while its sockets stay valid.
+func (p *Picture) readLinks(stale *staleness, incarnation uint64) error {
 	links, err := netlink.LinkList()
 	if err != nil {
 		return err
@@ -189,7 +190,7 @@ func (p *Picture) readLinks(removed func(index int) bool, incarnation uint64) er
 	for _, link := range links {
 		l := describe(link.Attrs())
 		l.incarnation = incarnation
-		if old := before[l.Index]; old != nil && !removed(l.Index) {
+		if old := before[l.Index]; old != nil && !stale.invalidates(old, l) {
 			l.LinkID = old.LinkID
 		}
 		p.Links, p.byIndex[l.Index], p.byName[l.Name] = append(p.Links, l), l, l

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 )
@@ -24,6 +25,8 @@ const (
 	retryPause  = 500 * time.Millisecond
 	// pollPeriod is for a process that may not subscribe to changes.
 	pollPeriod = 5 * time.Second
+	// Below minIPv6MTU, Linux drops an interface's IPv6 state, and the groups that sockets have joined with it.
+	minIPv6MTU = 1280
 )
 
 // staleness is what has changed since the picture was read.
@@ -32,7 +35,23 @@ type staleness struct {
 	// removed has the interfaces that have gone. After an overrun, any may have.
 	removed map[int]bool
 	overrun bool
-	failed  map[neighbour]bool
+	// narrowed has the interfaces whose MTU has been below minIPv6MTU.
+	narrowed map[int]bool
+	failed   map[neighbour]bool
+}
+
+// invalidates reports whether sockets must be opened again, given an interface as it was and as it is.
+func (s *staleness) invalidates(before, now *Link) bool {
+	ipv6Restarted := now.MTU >= minIPv6MTU && (before.MTU < minIPv6MTU || s.narrowed[now.Index])
+	return s.overrun || s.removed[now.Index] || ipv6Restarted
+}
+
+// mark adds an interface to a set that may be nil.
+func mark(set *map[int]bool, index int) {
+	if *set == nil {
+		*set = map[int]bool{}
+	}
+	(*set)[index] = true
 }
 
 // Watcher keeps a Picture current. The kernel's messages only say what to read
@@ -117,7 +136,7 @@ func (w *Watcher) catchUpLocked() (err error) {
 	next, stale := *w.Current(), &w.stale
 	if stale.links {
 		w.readings++
-		err = next.readLinks(func(index int) bool { return stale.overrun || stale.removed[index] }, w.readings)
+		err = next.readLinks(stale, w.readings)
 		if err == nil {
 			*stale = staleness{neighbours: stale.neighbours, failed: stale.failed}
 		} else if next.byIndex == nil {
@@ -218,14 +237,22 @@ func (w *Watcher) noteLink(m *syscall.NetlinkMessage) bool {
 	switch {
 	case m == nil:
 		w.stale.overrun = true
-	// With another family, the interface has only left a bridge.
-	case m.Header.Type == unix.RTM_DELLINK && len(m.Data) >= unix.SizeofIfInfomsg && m.Data[0] == unix.AF_UNSPEC:
-		if w.stale.removed == nil {
-			w.stale.removed = map[int]bool{}
-		}
-		w.stale.removed[int(binary.NativeEndian.Uint32(m.Data[4:]))] = true
+	// A message of another family is about a bridge's port, not the interface itself.
+	case len(m.Data) < unix.SizeofIfInfomsg || m.Data[0] != unix.AF_UNSPEC:
+	case m.Header.Type == unix.RTM_DELLINK:
+		mark(&w.stale.removed, linkIndex(m))
+	case m.Header.Type == unix.RTM_NEWLINK && tooNarrowForIPv6(m):
+		mark(&w.stale.narrowed, linkIndex(m))
 	}
 	return true
+}
+
+func linkIndex(m *syscall.NetlinkMessage) int { return int(nl.DeserializeIfInfomsg(m.Data).Index) }
+
+func tooNarrowForIPv6(m *syscall.NetlinkMessage) bool {
+	attributes, _ := nl.ParseRouteAttrAsMap(m.Data[unix.SizeofIfInfomsg:])
+	mtu := attributes[unix.IFLA_MTU].Value
+	return len(mtu) == 4 && binary.NativeEndian.Uint32(mtu) < minIPv6MTU
 }
 
 // noteNeighbour passes over the steady traffic about neighbours that answer.

@@ -41,6 +41,20 @@ type membership struct {
 	socket, answers *socket
 }
 
+func (m *membership) start() {
+	m.socket.start()
+	if m.answers != nil {
+		m.answers.start()
+	}
+}
+
+func (m *membership) stop() {
+	m.socket.stop()
+	if m.answers != nil {
+		m.answers.stop()
+	}
+}
+
 func (g *group) Queue(s *link.Service, frame *ndn.Frame, size int) bool {
 	m := g.joined.Load()
 	if m == nil {
@@ -81,7 +95,7 @@ func (t *Transport) Join(name, device string, address netip.AddrPort, linkType t
 
 // Reconcile implements keeper.Want.
 func (g *group) Reconcile(ctx context.Context, host *netwatch.Picture) error {
-	m, err := g.join(host)
+	m, err := g.join(ctx, host)
 	if err == nil {
 		err = g.health.check(ctx, m.socket, m.socket.group)
 	}
@@ -101,27 +115,29 @@ func (g *group) Reconcile(ctx context.Context, host *netwatch.Picture) error {
 func (g *group) Close() {
 	m := g.joined.Swap(nil)
 	if m != nil {
-		g.onLoop(m, (*socket).stop)
+		g.owner.Post(m.stop)
 	}
 }
 
-func (g *group) onLoop(m *membership, do func(*socket)) {
-	g.owner.Post(func() {
-		do(m.socket)
-		if m.answers != nil {
-			do(m.answers)
-		}
-	})
+// leave returns once the sockets are closed. The kernel counts a group's members
+// per interface, so a socket whose membership it has forgotten would, by closing
+// late, end that of its successor.
+func (g *group) leave(ctx context.Context) error {
+	m := g.joined.Swap(nil)
+	if m == nil {
+		return nil
+	}
+	return g.owner.Do(ctx, m.stop)
 }
 
 // join opens the sockets, or keeps those that still suit the interface.
-func (g *group) join(host *netwatch.Picture) (*membership, error) {
+func (g *group) join(ctx context.Context, host *netwatch.Picture) (*membership, error) {
 	device, local, err := g.locate(host)
 	if m := g.joined.Load(); err == nil && m != nil && m.device == device && m.local == local {
 		return m, nil
 	}
-	g.Close()
-	if err != nil {
+	leaveErr := g.leave(ctx)
+	if err := cmp.Or(err, leaveErr); err != nil {
 		return nil, err
 	}
 	m := &membership{device: device, local: local}
@@ -137,7 +153,7 @@ func (g *group) join(host *netwatch.Picture) (*membership, error) {
 		m.socket.Close()
 		return nil, fmt.Errorf("multicast on %q: %w", g.device, err)
 	}
-	g.onLoop(m, (*socket).start)
+	g.owner.Post(m.start)
 	g.joined.Store(m)
 	return m, nil
 }
