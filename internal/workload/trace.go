@@ -227,5 +227,5 @@ func (b *traceBuilder) addNotes() {
 	noteIf(first != "", "the consumers %.40q and %.40q are spelt almost alike, and count as two", first, second)
 	noteIf(b.resized > 0, "%d rows give a name another size than it had; each name keeps its last", b.resized)
 	noteIf(b.Len() > b.Rows, "objects of more than %d bytes are fetched as segments, so the %d rows make %d requests", MaxSize, b.Rows, b.Len())
-	noteIf(b.Timed && b.simultaneous > b.Rows/2, "most rows have the same time as the one before; requests for one name at one time are aggregated, and are no hits")
+	noteIf(b.Timed && b.simultaneous > b.Rows/2, "most rows have the same time as the one before; where links have a delay, requests for one name at one time are aggregated, and are no hits")
 }
