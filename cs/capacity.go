@@ -89,7 +89,8 @@ func (r *room) of(size int) float32 { return max(float32(size), r.bytesPerPacket
 
 // secure reports whether a packet fits now, and if not, what is lacking.
 func (r *room) secure(size int) (ok bool, lacking measure) {
-	if !r.packets.Secure(1, 0) {
+	secured := r.packets.Secure(1, 0)
+	if !secured {
 		return false, inPackets
 	}
 	return r.bytes.Secure(int64(size), 0), inBytes

@@ -65,7 +65,8 @@ func (s *Shard) match(m *Message) {
 func (s *Shard) satisfy(m *Message, length int, hash uint64) {
 	s.matches = s.pit.AppendMatches(s.matches[:0], &m.data, length, hash)
 	for _, e := range s.matches {
-		if s.abandonIfExpired(e) {
+		expired := s.abandonIfExpired(e)
+		if expired {
 			continue
 		}
 		upstream, out := m.from, e.OutRecord(m.from.ID)
@@ -261,7 +262,8 @@ func (s *Shard) cache(m *Message, partition *cs.Partition, requests int) (done b
 func (s *Shard) lend(m *Message) {
 	size := len(m.data.Wire())
 	m.step, m.borrowed = stepDeliver, s.store.Lend(size)
-	if s.out.Pass(s.router.ownerOf(m.hash), m) {
+	passed := s.out.Pass(s.router.ownerOf(m.hash), m)
+	if passed {
 		return
 	}
 	if m.borrowed {

@@ -8,7 +8,11 @@ import (
 // findEntry returns an Interest's live PIT entry, or nil.
 func (s *Shard) findEntry(hash uint64, interest *ndn.Interest, direct bool) *table.Entry {
 	e := s.pit.Find(hash, interest, direct)
-	if e == nil || s.abandonIfExpired(e) {
+	if e == nil {
+		return nil
+	}
+	expired := s.abandonIfExpired(e)
+	if expired {
 		return nil
 	}
 	s.pit.Prune(e, s.router.Faces)

@@ -104,8 +104,11 @@ func (s *Shard) onInterest(m *Message) {
 		s.abandon(e)
 		e = nil
 	}
-	if (e == nil || len(e.In) == 0 || m.cacheOnly) && !m.scope.managed() && s.answerFromStore(m, e) {
-		return
+	if (e == nil || len(e.In) == 0 || m.cacheOnly) && !m.scope.managed() {
+		answered := s.answerFromStore(m, e)
+		if answered {
+			return
+		}
 	}
 	s.onMiss(m, e, hash)
 }
@@ -184,8 +187,8 @@ func (s *Shard) onMiss(m *Message, e *table.Entry, hash uint64) {
 		s.refuse(m.from, m.token, m.endpoint, interest.Wire(), ndn.NackNoRoute)
 		return
 	}
-	if limit := s.rules.DefaultHopLimit; limit > 0 {
-		if _, ok := interest.HopLimit(); !ok && interest.SetHopLimit(s.edited[:], limit) != nil {
+	if _, limited := interest.HopLimit(); !limited && s.rules.DefaultHopLimit > 0 {
+		if err := interest.SetHopLimit(s.edited[:], s.rules.DefaultHopLimit); err != nil {
 			s.dropCaptured(dropTooLong)
 			return
 		}

@@ -137,7 +137,8 @@ func (s *Shard) receiveFromSource(p *lookaside.Packet) {
 func (s *Shard) onDeclined(m *Message) {
 	s.matches = s.pit.AppendNamed(s.matches[:0], m.declined, s.router.options.Key.Hash(m.declined))
 	for _, e := range s.matches {
-		if s.abandonIfExpired(e) {
+		expired := s.abandonIfExpired(e)
+		if expired {
 			continue
 		}
 		if len(e.Out) == 1 && e.Out[0].Face == m.from.ID {

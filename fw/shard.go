@@ -207,7 +207,10 @@ func (s *Shard) continueAt(shard int, next step, m *Message) {
 	m.step = next
 	if shard == s.index {
 		s.takeStep(m)
-	} else if !s.out.Pass(shard, m) {
+		return
+	}
+	passed := s.out.Pass(shard, m)
+	if !passed {
 		s.discard(m, dropShardBusy)
 	}
 }

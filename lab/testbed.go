@@ -102,7 +102,8 @@ func launch(cmd *cobra.Command, folder testbed.Folder) error {
 	}
 	said, _ := io.ReadAll(messages)
 	status, err := folder.Status(ctx)
-	if !keep() || err != nil || status.PID != child.Process.Pid {
+	kept := keep()
+	if !kept || err != nil || status.PID != child.Process.Pid {
 		giveUp()
 		return failureOf(cmd, child.Wait(), said)
 	}

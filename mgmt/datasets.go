@@ -32,7 +32,8 @@ var datasets = map[string]lister{
 }
 
 func (s *Server) serveDataset(ctx context.Context, r *request, list lister) {
-	if s.serveSegment(r) {
+	served := s.serveSegment(r)
+	if served {
 		return
 	}
 	if !r.from.Local {

@@ -27,7 +27,8 @@ var inspections = map[string]inspection{
 }
 
 func (s *Server) serveInspection(ctx context.Context, r *request, start inspection) {
-	if s.serveSegment(r) {
+	served := s.serveSegment(r)
+	if served {
 		return
 	}
 	name := r.interest.Name()

@@ -195,7 +195,8 @@ func (s *Server) onRequest(ctx context.Context, raw face.Request) {
 	}
 	// A listing must not show the routes of a face that has closed.
 	s.onFaceEvents()
-	if !s.withinRate(time.Now(), r) {
+	allowed := s.withinRate(time.Now(), r)
+	if !allowed {
 		s.respond(r, failure(control.StatusBusy, "a face without full rights may make %d requests a second", s.applied.RequestRate))
 		return
 	}

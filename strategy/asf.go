@@ -52,15 +52,22 @@ func (s *asf) OnInterest(e *Event) {
 			best, bestRank = hop, r
 		}
 	}
-	switch {
-	case !isNew:
+	if !isNew {
 		best = cmp.Or(best, retryHop(e))
-		if s.forwardUnlessSuppressed(e, best) {
+		forwarded := s.forwardUnlessSuppressed(e, best)
+		if forwarded {
 			route.path(e.Now, best.ID).sent(e.Now)
 		}
-	case e.Forward(best) != nil:
-		route.path(e.Now, best.ID).sent(e.Now)
-		if len(e.Hops) > 1 && route.takeProbe(e.Now, s.probingInterval) {
+		return
+	}
+	sent := e.Forward(best)
+	if sent == nil {
+		return
+	}
+	route.path(e.Now, best.ID).sent(e.Now)
+	if len(e.Hops) > 1 {
+		due := route.takeProbe(e.Now, s.probingInterval)
+		if due {
 			probe(e, route, best)
 		}
 	}
@@ -88,7 +95,9 @@ func probe(e *Event, route *routeRecord, used *table.Face) {
 		}
 	}
 	e.RenewNonce()
-	if hop := others[chosen].Face; e.Forward(hop) != nil {
+	hop := others[chosen].Face
+	sent := e.Forward(hop)
+	if sent != nil {
 		route.path(e.Now, hop.ID).sent(e.Now)
 	}
 }

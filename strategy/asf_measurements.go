@@ -79,11 +79,16 @@ func (m *measurements) open(e *Event, key uint64) *routeRecord {
 }
 
 func (m *measurements) sweep(now time.Duration) {
-	if !m.nextSweep.advance(now, now+m.lifetime) {
+	due := m.nextSweep.advance(now, now+m.lifetime)
+	if !due {
 		return
 	}
 	for key, route := range m.routes.Range {
-		if now-route.(*routeRecord).usedAt.get() > m.lifetime && m.routes.CompareAndDelete(key, route) {
+		if now-route.(*routeRecord).usedAt.get() <= m.lifetime {
+			continue
+		}
+		deleted := m.routes.CompareAndDelete(key, route)
+		if deleted {
 			m.count.Add(-1)
 		}
 	}
@@ -114,7 +119,8 @@ func (r *routeRecord) path(now time.Duration, face table.FaceID) *pathRecord {
 		p.usedAt.set(now)
 		p.overdueAt.set(table.Never)
 		p.standing.Store(int64(unmeasured))
-		if r.paths.CompareAndSwap(old, new(append(slices.DeleteFunc(slices.Clone(*old), expired), p))) {
+		added := r.paths.CompareAndSwap(old, new(append(slices.DeleteFunc(slices.Clone(*old), expired), p)))
+		if added {
 			return p
 		}
 	}
@@ -138,7 +144,8 @@ func (p *pathRecord) rank(now time.Duration) rank {
 	if p.overdueAt.get() <= now {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if p.overdueAt.advance(now, table.Never) {
+		first := p.overdueAt.advance(now, table.Never)
+		if first {
 			p.timeouts++
 			if p.timeouts >= p.maxTimeouts {
 				p.failLocked()
@@ -156,7 +163,11 @@ func (p *pathRecord) failLocked() {
 
 func (p *pathRecord) sent(now time.Duration) {
 	p.usedAt.refresh(now)
-	if p.overdueAt.get() == table.Never && p.mu.TryLock() {
+	if p.overdueAt.get() != table.Never {
+		return
+	}
+	locked := p.mu.TryLock()
+	if locked {
 		defer p.mu.Unlock()
 		p.timedFrom.set(now)
 		p.overdueAt.set(now + p.roundTrip.Timeout())

@@ -43,7 +43,11 @@ func (s *suppression) forwardUnlessSuppressed(e *Event, hop *table.Face) bool {
 	if earlier == nil {
 		return e.Forward(hop) != nil
 	}
-	if s.suppresses(e.Now-earlier.SentAt, earlier.Suppression) || e.Forward(hop) == nil {
+	if s.suppresses(e.Now-earlier.SentAt, earlier.Suppression) {
+		return false
+	}
+	sent := e.Forward(hop)
+	if sent == nil {
 		return false
 	}
 	earlier.Suppression = s.after(earlier.Suppression)

@@ -143,7 +143,8 @@ func (t *Faces) NewID() FaceID {
 // Put adds or replaces a face. Its ID is from NewID, or is InternalFace, or is
 // another reserved one that is put before any other face.
 func (t *Faces) Put(f *Face) {
-	if t.slots.Load().of(f.ID).Swap(f) == nil {
+	replaced := t.slots.Load().of(f.ID).Swap(f)
+	if replaced == nil {
 		t.count++
 	}
 }

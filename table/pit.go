@@ -174,7 +174,8 @@ func (a *Arrival) replaces(e *Entry) *InRecord {
 func (p *PIT) Insert(now time.Duration, e *Entry, a *Arrival) *Entry {
 	wire := a.Interest.Wire()
 	size := len(a.Token) + len(wire)
-	if !p.secure(e, a, size) {
+	secured := p.secure(e, a, size)
+	if !secured {
 		return nil
 	}
 	if e == nil {
@@ -220,7 +221,8 @@ func (p *PIT) secure(e *Entry, a *Arrival, size int) bool {
 	}
 	need := size + recordOverhead
 	if e == nil {
-		if !p.slots.Secure(1, moreEntries) {
+		secured := p.slots.Secure(1, moreEntries)
+		if !secured {
 			return false
 		}
 		need += len(a.Interest.Name())

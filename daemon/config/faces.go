@@ -27,13 +27,15 @@ func (c *Config) readFaces(tables []value) map[string]bool {
 			f := Face{Settings: c.initialSettings()}
 			name := key("name")
 			if text, ok := name.text(); ok {
-				if name.check(face.CheckName(text)) && (names[text] || c.Listen.makesFace(text)) {
+				valid := name.check(face.CheckName(text))
+				if valid && (names[text] || c.Listen.makesFace(text)) {
 					name.fail("another face is named %q", text)
 				}
 				f.Name, names[text] = text, true
 			}
 			remote := key("remote").required()
-			if f.readEnds(remote, key("local")) && remotes[f.Remote] {
+			valid := f.readEnds(remote, key("local"))
+			if valid && remotes[f.Remote] {
 				remote.fail("another face leads to %s", f.Remote)
 			}
 			remotes[f.Remote] = true
@@ -49,7 +51,11 @@ func (f *Face) readEnds(remote, local value) bool {
 	localText, _ := local.text()
 	var err error
 	f.Remote, err = face.ParseURI(remoteText)
-	if !ok || !remote.check(err) {
+	if !ok {
+		return false
+	}
+	valid := remote.check(err)
+	if !valid {
 		return false
 	}
 	f.Remote, err = f.Remote.From(localText)

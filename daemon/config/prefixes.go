@@ -28,11 +28,14 @@ func (c *Config) readPrefixes(tables []value) {
 			onDisk := key("disk")
 			written := onDisk.boolean(true)
 			_, repeated := byPrefix[string(prefix)]
+			invalid := table.CheckPrefix(prefix)
 			switch {
 			case !ok:
 			case repeated:
 				name.fail("%s has a [[prefix]] table already", prefix)
-			case name.check(table.CheckPrefix(prefix)):
+			case invalid != nil:
+				name.check(invalid)
+			default:
 				byPrefix[string(prefix)] = t
 				if hasStrategy {
 					c.Strategies = append(c.Strategies, fw.StrategyChoice{Prefix: prefix, Strategy: spec})

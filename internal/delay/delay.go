@@ -52,7 +52,11 @@ func (m *Meter) WantsData(now time.Duration) bool { return int64(now) >= m.dataD
 func (m *Meter) ObserveData(now, roundTrip time.Duration, beyond ulcheader.Cost) {
 	sample := oneWay(roundTrip) - float64(beyond)
 	// What seems to take no time has met a cache, or costs that are not in milliseconds.
-	if sample < 0 || !m.mu.TryLock() {
+	if sample < 0 {
+		return
+	}
+	locked := m.mu.TryLock()
+	if !locked {
 		return
 	}
 	defer m.mu.Unlock()

@@ -216,7 +216,8 @@ func (p *Port) Submit() {
 	p.out = nil
 	size := int64(cap(c.bytes))
 	p.shared.backlog.Add(size)
-	if p.driver.Submit(c) {
+	submitted := p.driver.Submit(c)
+	if submitted {
 		return
 	}
 	p.shared.backlog.Add(-size)

@@ -61,7 +61,8 @@ func (p *presence) claim(slots []slot, key uint64) *slot {
 		if s.mask.Load() != 0 {
 			continue
 		}
-		if s.key.Swap(key) == 0 {
+		before := s.key.Swap(key)
+		if before == 0 {
 			p.used++
 		}
 		return s

@@ -58,7 +58,8 @@ func (u *utilCache) OnData(d *scheme.Data) {
 	d.Cost = u.averages.update(d.Key, d.Hints.ULC)
 	u.dearest.observe(d.Now, d.Cost)
 	for range d.Requests {
-		if !u.effective(d.Cost) {
+		effective := u.effective(d.Cost)
+		if !effective {
 			d.Requests--
 		}
 	}

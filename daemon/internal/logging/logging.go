@@ -41,7 +41,8 @@ func (b *budgets) admit(r *slog.Record) bool {
 		own = &budget{Limiter: rate.NewLimiter(1, Burst)}
 		b.byMessage[r.Message] = own
 	}
-	if !own.AllowN(r.Time, 1) {
+	allowed := own.AllowN(r.Time, 1)
+	if !allowed {
 		own.suppressed++
 		return false
 	}
@@ -54,8 +55,11 @@ func (b *budgets) admit(r *slog.Record) bool {
 }
 
 func (l limited) Handle(ctx context.Context, r slog.Record) error {
-	if r.Level > slog.LevelDebug && !l.admit(&r) {
-		return nil
+	if r.Level > slog.LevelDebug {
+		admitted := l.admit(&r)
+		if !admitted {
+			return nil
+		}
 	}
 	return l.Handler.Handle(ctx, r)
 }

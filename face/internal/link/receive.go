@@ -115,7 +115,8 @@ func (s *Service) Deliver() { s.Shard.ReceiveBurst(&s.burst) }
 // Inject receives a packet that the router itself has made.
 func (s *Service) Inject(from *State, frame ndn.Frame) {
 	s.frame = frame
-	if s.parsePacket() {
+	parsed := s.parsePacket()
+	if parsed {
 		s.Receive(from, 0, len(frame.Fragment))
 		s.Deliver()
 	}

@@ -16,9 +16,10 @@ func (s *Service) Send(to *table.Face, frame *ndn.Frame) {
 }
 
 func (s *Service) transmit(to *State, frame *ndn.Frame) {
-	if f := to.face; f.takeMark() {
+	marked := to.face.takeMark()
+	if marked {
 		frame.CongestionMark = max(frame.CongestionMark, 1)
-		f.counters[s.Index].Marked++
+		to.face.counters[s.Index].Marked++
 	}
 	frame.Reliable = to.reliable != nil
 	size := frame.Size()

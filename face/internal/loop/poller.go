@@ -142,7 +142,11 @@ func (p *poller) sleep(timeout time.Duration, hasWork func() bool) []unix.EpollE
 
 // wake interrupts sleep. It makes no system call if the loop is awake.
 func (p *poller) wake() {
-	if p.sleeping.Load() && p.sleeping.CompareAndSwap(true, false) {
+	if !p.sleeping.Load() {
+		return
+	}
+	first := p.sleeping.CompareAndSwap(true, false)
+	if first {
 		one := uint64(1)
 		_, _, _ = unix.RawSyscall(unix.SYS_WRITE, uintptr(p.wakeup), uintptr(unsafe.Pointer(&one)), unsafe.Sizeof(one))
 	}

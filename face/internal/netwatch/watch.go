@@ -54,8 +54,8 @@ func mark(set *map[int]bool, index int) {
 	(*set)[index] = true
 }
 
-// Watcher keeps a Picture current. The kernel's messages only say what to read
-// again, so one that is lost does no harm.
+// Watcher keeps a Picture current. The kernel's messages say what to read again,
+// and which interfaces' sockets are no longer valid. If some are lost, none counts as valid.
 type Watcher struct {
 	log     *slog.Logger
 	current atomic.Pointer[Picture]

@@ -204,7 +204,7 @@ func (st *stream) write() {
 		if blocked {
 			events |= unix.EPOLLOUT
 		}
-		if st.owner.Watch(st.fd, events, st) != nil {
+		if err := st.owner.Watch(st.fd, events, st); err != nil {
 			_ = unix.Shutdown(st.fd, unix.SHUT_RDWR)
 		}
 	}

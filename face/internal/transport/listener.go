@@ -74,7 +74,7 @@ type IPListener struct {
 func (l *IPListener) Describe() ChannelInfo { return ChannelInfo{URI: l.URI(l.Address)} }
 
 // Reconcile leaves a socket open when its address goes, since it works again when
-// that returns. One in a zone does not outlive the zone's interface.
+// that returns. One in a zone is opened again when the zone's LinkID changes.
 func (l *IPListener) Reconcile(_ context.Context, host *netwatch.Picture) error {
 	address, zone, err := host.Numbered(l.Address)
 	if zone != l.zone {

@@ -83,7 +83,7 @@ func tune(fd int, local netip.Addr, joinGroup bool) error {
 // option is silently clamped.
 func enlargeBuffers(fd int) {
 	for force, plain := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
-		if transport.SetOption(fd, unix.SOL_SOCKET, force, socketBuffer) != nil {
+		if err := transport.SetOption(fd, unix.SOL_SOCKET, force, socketBuffer); err != nil {
 			_ = transport.SetOption(fd, unix.SOL_SOCKET, plain, socketBuffer)
 		}
 	}

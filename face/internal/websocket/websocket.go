@@ -162,7 +162,7 @@ func carryOut(ctx context.Context, router *os.File, client *websocket.Conn) {
 		return size, unread[:size], nil
 	})
 	for frames.Scan() {
-		if client.Write(ctx, websocket.MessageBinary, frames.Bytes()) != nil {
+		if err := client.Write(ctx, websocket.MessageBinary, frames.Bytes()); err != nil {
 			return
 		}
 	}

@@ -52,7 +52,9 @@ func (a *Account) Secure(n, overdraft int64) bool {
 		if free+overdraft < need {
 			return false
 		}
-		if draw := max(need, min(need+a.batch.Load()/2, free)); a.free.CompareAndSwap(free, free-draw) {
+		draw := max(need, min(need+a.batch.Load()/2, free))
+		drawn := a.free.CompareAndSwap(free, free-draw)
+		if drawn {
 			a.credit += draw
 		}
 	}

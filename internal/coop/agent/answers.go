@@ -109,8 +109,11 @@ func (a *Agent) answerCall(r *domain.Request) (_ domain.Status, body []byte, _ d
 		return domain.Refused, nil, domain.Malformed, false
 	}
 	reply := &keptReply{number: a.random.Uint32(), payload: payload}
-	if len(payload) > segmentSize && !a.publisher.keep(reply) {
-		return domain.Refused, nil, 0, true
+	if len(payload) > segmentSize {
+		kept := a.publisher.keep(reply)
+		if !kept {
+			return domain.Refused, nil, 0, true
+		}
 	}
 	return domain.Done, reply.segment(a.now, 0), 0, true
 }

@@ -158,11 +158,13 @@ func (d *Domain) RequestCheck(m *Member) {
 
 // TakeChecks returns the peers for which a check was requested since the last call.
 func (d *Domain) TakeChecks() (due []*Member) {
-	if !d.checksDue.Swap(false) {
+	requested := d.checksDue.Swap(false)
+	if !requested {
 		return nil
 	}
 	for _, m := range d.Members() {
-		if m.needsCheck.Swap(false) {
+		needed := m.needsCheck.Swap(false)
+		if needed {
 			due = append(due, m)
 		}
 	}

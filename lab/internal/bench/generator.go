@@ -174,7 +174,8 @@ func (g *datagrams) turn(ctx context.Context, exchanges uint64, until time.Time)
 		if t.answered == 0 {
 			patienceMs = 5000 // since giving up then ends the run
 		}
-		if !poller.wait(patienceMs) {
+		ready := poller.wait(patienceMs)
+		if !ready {
 			clear(g.popular.pending)
 			t.lost, waiting = t.lost+uint64(waiting), 0
 			if t.answered == 0 {

@@ -56,7 +56,8 @@ func (r *rig) startRelay(ctx context.Context, consumerPort, producerPort int) (d
 		}
 		for poller := pollerOf(near, far); ctx.Err() == nil; {
 			asked := near.receive(&s, fromConsumer)
-			if asked+far.receive(&s, fromProducer) == 0 {
+			answered := far.receive(&s, fromProducer)
+			if asked+answered == 0 {
 				poller.wait(100)
 			}
 			far.flush(&s)

@@ -73,7 +73,7 @@ func (f Folder) lock() (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB) != nil {
+	if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
 		return nil, cmp.Or(dir.Close(), errInUse)
 	}
 	return dir, nil

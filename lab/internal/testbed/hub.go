@@ -45,7 +45,7 @@ func newHub(line *delayline.Line, tap tap) (*hub, error) {
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer) != nil {
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer); err != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, buffer) // as much as net.core.rmem_max allows
 	}
 	return &hub{line: line, tap: tap, socket: os.NewFile(uintptr(fd), "hub"), inlets: map[int]*inlet{}}, nil

@@ -113,7 +113,7 @@ func (s *Socket) prepare(c Config) (err error) {
 		blocks := bytes / blockSize
 		return &unix.TpacketReq{Block_size: blockSize, Block_nr: uint32(blocks), Frame_size: uint32(slotSize), Frame_nr: uint32(blockSize / slotSize * blocks)}
 	}
-	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBytes) != nil {
+	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBytes); err != nil {
 		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, sendBytes) // silently clamped
 	}
 	if err := errors.Join(

@@ -112,7 +112,8 @@ func Start(seed uint64) (*Line, error) {
 func (l *Line) Carry(lane *Lane, frame []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.schedule.add(time.Since(l.origin), lane, frame) {
+	first := l.schedule.add(time.Since(l.origin), lane, frame)
+	if first {
 		l.armLocked()
 	}
 }
