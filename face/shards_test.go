@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"forwarderd/internal/control"
 	"forwarderd/internal/testkit"
@@ -36,7 +37,9 @@ func TestStreamsLoseNothingBetweenShards(t *testing.T) {
 			var batch []byte
 			var want, got []string
 			for i := range count {
-				batch, want = append(batch, specOf(i).Encode()...), append(want, specOf(i).Name.String())
+				spec := specOf(i)
+				spec.Lifetime = time.Minute // the last one waits for the producer to answer all the others
+				batch, want = append(batch, spec.Encode()...), append(want, spec.Name.String())
 			}
 			var writing sync.WaitGroup
 			writing.Go(func() { _, _ = c.Write(batch) })

@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"bytes"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -22,14 +23,21 @@ func Answer(uri string) []byte {
 	return ndn.DataSpec{Name: ndn.MustParseName(uri), Freshness: time.Minute, Content: []byte(uri)}.Encode()
 }
 
+// pattern counts upwards. Its length is prime, so that bytes out of place show.
+var pattern = func() []byte {
+	counted := make([]byte, 251)
+	for i := range counted {
+		counted[i] = byte(i)
+	}
+	return counted
+}()
+
 // Sized encodes fresh Data of exactly size bytes.
 func Sized(uri string, size int) []byte {
 	spec := ndn.DataSpec{Name: ndn.MustParseName(uri), Freshness: time.Minute}
+	filling := bytes.Repeat(pattern, size/len(pattern)+1)
 	for content := size; content >= 0; content-- {
-		spec.Content = make([]byte, content)
-		for i := range spec.Content {
-			spec.Content[i] = byte(i % 251)
-		}
+		spec.Content = filling[:content]
 		wire := spec.Encode()
 		if len(wire) == size {
 			return wire
