@@ -49,6 +49,17 @@ func TestMiniNDNCommentsSizesAndUnusedKeys(t *testing.T) {
 	testkit.Equal(t, "the misspelling is named", strings.Contains(fmt.Sprint(graph.Notes), `["dealy"] are not used`), true)
 }
 
+func TestMiniNDNWordsThatAreNoSettingsAreNamed(t *testing.T) {
+	for file, want := range map[string]string{
+		"[nodes]\na: _ cache 10\nb: _\n[links]\na:b delay=1ms\n":       `["10" "cache"] are not used`,
+		"[nodes]\na: _\n[switches]\nb: fast\n[links]\na:b delay=1ms\n": `["fast"] are not used`,
+		"[nodes]\na:_\nb :\n[links]\na:b delay 1ms\n":                  `["1ms" "delay"] are not used`,
+	} {
+		notes := fmt.Sprint(mustParse(t, "t.conf", file).Notes)
+		testkit.Equal(t, notes+" has "+want, strings.Contains(notes, want), true)
+	}
+}
+
 func TestAFileThatIsInDoubtIsRefused(t *testing.T) {
 	for _, c := range [][3]string{
 		{"t.xml", `<map><node id="a"/></map>`, "the signs of none"},

@@ -37,7 +37,9 @@ func readMiniNDN(b *builder, text []byte) {
 			if size := a["cache"]; size != "" && size != "0" && strings.ContainsAny(size[:1], "0123456789-") {
 				a["cache"], a["cache_packets"] = "true", size
 			}
-			b.node(line, record[:strings.IndexAny(record+":", ": \t")], a)
+			id := record[:strings.IndexAny(record+":", ": \t")]
+			b.noteStrayWords(record[len(id):])
+			b.node(line, id, a)
 		case section == "links":
 			b.readMiniNDNLink(line, record, a)
 		}
@@ -59,9 +61,17 @@ func (b *builder) readMiniNDNLink(line int, record string, a attributes) {
 		b.fail(line, `%.60q is not a link, such as "a:b delay=10ms"`, record)
 		return
 	}
-	// A setting that has lost its "=" is not used either.
-	for word := range strings.FieldsSeq(miniNDNSetting.ReplaceAllString(record[len(ends[0]):], "")) {
-		b.noteUnused(attributes{word: ""})
-	}
+	b.noteStrayWords(record[len(ends[0]):])
 	b.link(line, ends[1], ends[2], a)
+}
+
+// noteStrayWords reports what is no setting, such as one that has lost its "=".
+// Mini-NDN writes "_" for a node that has no settings.
+func (b *builder) noteStrayWords(settings string) {
+	for field := range strings.FieldsSeq(miniNDNSetting.ReplaceAllString(settings, "")) {
+		word := strings.Trim(field, ":_")
+		if word != "" {
+			b.noteUnused(attributes{word: ""})
+		}
+	}
 }
