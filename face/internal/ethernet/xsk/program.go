@@ -141,12 +141,11 @@ func divert(c Config, socketsFD int) asm.Instructions {
 	return asm.Instructions{
 		// Without CAP_PERFMON a program may read only stack that was written, and the
 		// verifier of Linux 7.3 does not count what the helper writes.
-		asm.Mov.Imm(asm.R2, 0),
+		asm.Mov.Imm(asm.R2, 0), // also the offset that the helper copies from
 		asm.StoreMem(asm.RFP, headerAt, asm.R2, asm.DWord),
 		asm.StoreMem(asm.RFP, headerAt+8, asm.R2, asm.DWord),
 
 		asm.Mov.Reg(asm.R6, asm.R1), // a call overwrites R1
-		asm.Mov.Imm(asm.R2, 0),
 		asm.Mov.Reg(asm.R3, asm.RFP),
 		asm.Add.Imm(asm.R3, headerAt),
 		asm.Mov.Imm(asm.R4, headerSize),
