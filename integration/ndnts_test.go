@@ -18,10 +18,7 @@ func TestNDNts(t *testing.T) {
 		t.Skip("needs NDNts: npm ci --prefix integration/ndnts")
 	}
 	const size = 1_000_000
-	published := make([]byte, size)
-	for i := range published {
-		published[i] = byte(i % 251)
-	}
+	published := testkit.Counted(size)
 	for _, scheme := range []string{"unix", "tcp4", "ws"} {
 		t.Run(scheme, func(t *testing.T) {
 			router := newNode(t).start("tcp = '127.0.0.1:0'\nwebsocket = '127.0.0.1:0'\n[cs]\nmax_packets = 1234\n")

@@ -32,10 +32,15 @@ var pattern = func() []byte {
 	return counted
 }()
 
+// Counted returns size bytes that count upwards, over and over.
+func Counted(size int) []byte {
+	return bytes.Repeat(pattern, size/len(pattern)+1)[:size]
+}
+
 // Sized encodes fresh Data of exactly size bytes.
 func Sized(uri string, size int) []byte {
 	spec := ndn.DataSpec{Name: ndn.MustParseName(uri), Freshness: time.Minute}
-	filling := bytes.Repeat(pattern, size/len(pattern)+1)
+	filling := Counted(size)
 	for content := size; content >= 0; content-- {
 		spec.Content = filling[:content]
 		wire := spec.Encode()
